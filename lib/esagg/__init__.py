@@ -1,0 +1,12 @@
+"""How far an energy system model can be shrunk in space, technology and time, and what that costs."""
+
+from importlib.metadata import version
+
+from esagg import temporal
+from esagg.errors import InputError, SolveError
+from esagg.examples import load_example, load_system
+from esagg.io import read_map, read_series, read_system, write_map, write_system
+from esagg.system import System, Timeline
+from esagg.temporal import PeriodMap, StepMap, cluster_periods
+
+__version__ = version("esagg")

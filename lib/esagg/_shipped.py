@@ -1,0 +1,14 @@
+"""Where the notebooks and data lie: inside an installed wheel, or at the top of a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+
+
+def study_root() -> Path:
+    packed = _PACKAGE / "_study"
+    return packed if packed.is_dir() else _PACKAGE.parents[1]
+
+
+def shipped(folder: str) -> Path:
+    return study_root() / folder

@@ -1,0 +1,70 @@
+"""Writing that never leaves half a file, and the version that every stored format carries."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from esagg.errors import InputError
+
+FilePath = str | os.PathLike[str]
+FORMAT = 1
+
+
+def check_format(version: object, path: FilePath) -> None:
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise InputError(f"{path}: format must be a whole number from 1, not {version!r}.")
+    if version > FORMAT:
+        raise InputError(f"{path} has format {version}, but this esagg reads up to format {FORMAT}. Upgrade esagg.")
+
+
+@contextmanager
+def _scratch(folder: Path, target: Path) -> Iterator[Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with TemporaryDirectory(dir=folder, prefix=".esagg-") as scratch:
+            yield Path(scratch)
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror or error}. Choose another place.") from error
+
+
+@contextmanager
+def replacing_file(path: FilePath) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` once the block has succeeded."""
+    target = Path(path)
+    with _scratch(target.parent, target) as scratch:
+        yield scratch / target.name
+        os.replace(scratch / target.name, target)
+
+
+@contextmanager
+def replacing_files(folder: FilePath, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """A folder to write in, whose files move into `folder` once the block has succeeded.
+
+    Files that match an `outdated` pattern and were not written again are then removed. All others stay.
+    """
+    target = Path(folder)
+    with _scratch(target, target) as scratch:
+        yield scratch
+        written = {path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file()}
+        stale = {path.relative_to(target) for pattern in outdated for path in target.glob(pattern)} - written
+        for name in written:
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(scratch / name, target / name)
+        for name in stale:
+            (target / name).unlink()
+
+
+def write_json(record: object, path: FilePath, indent: int | None = 2) -> None:
+    with replacing_file(path) as scratch:
+        scratch.write_text(json.dumps(record, indent=indent, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+
+
+def read_bytes(path: FilePath) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error

@@ -1,0 +1,42 @@
+"""Maps as JSON."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+from esagg.errors import InputError
+from esagg.io._files import FORMAT, FilePath, check_format, read_bytes, write_json
+from esagg.system import Map
+from esagg.temporal import PeriodMap, StepMap
+
+_KINDS: dict[str, Callable[..., Map]] = {"periods": PeriodMap, "steps": StepMap}
+
+
+def write_map(map: Map, path: FilePath) -> None:
+    """Save a map as JSON."""
+    write_json(map_record(map), path, indent=None)
+
+
+def read_map(path: FilePath) -> Any:
+    """The map that `write_map` saved, of whichever kind."""
+    content = read_bytes(path)
+    try:
+        record = json.loads(content)
+    except ValueError as error:
+        raise InputError(f"{path} is not JSON: {error}. Give a file that write_map made.") from error
+    return map_from_record(record, path)
+
+
+def map_record(map: Map) -> dict[str, Any]:
+    return {"format": FORMAT, **map._to_record()}
+
+
+def map_from_record(record: object, path: FilePath) -> Map:
+    if not isinstance(record, dict) or "kind" not in record:
+        raise InputError(f"{path} does not hold a map. Give a file that write_map made.")
+    fields = dict(record)
+    check_format(fields.pop("format", None), path)
+    try:
+        return _KINDS[fields.pop("kind")](**fields)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{path} holds a damaged map, or one of an unknown kind: {error}") from error

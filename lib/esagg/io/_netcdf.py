@@ -1,0 +1,71 @@
+"""A system as one netCDF file."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from esagg.errors import InputError
+from esagg.io._files import check_format, replacing_file
+from esagg.io._maps import map_from_record, map_record
+from esagg.io._settings import settings_record, steps_table, system_arguments
+from esagg.system import System
+from esagg.system._tables import KINDS
+
+
+def write_netcdf(system: System, path: Path) -> None:
+    dataset = xr.Dataset({"demand": system.demand})
+    if system.availability.size:
+        dataset["availability"] = system.availability
+    tables = {kind: getattr(system, kind).reset_index() for kind in KINDS}
+    tables["steps"] = steps_table(system.timeline)
+    if (geometry := system.geometry) is not None:
+        tables["regions"] = geometry.to_wkb(hex=True).reset_index()
+        dataset.attrs["crs"] = geometry.crs.to_wkt()
+    for kind, table in tables.items():
+        # Users' column names need not be legal in netCDF, so variables are numbered and carry the name.
+        for position, (name, values) in enumerate(table.items()):
+            data = values.to_numpy() if values.dtype.kind in "fi" else values.to_numpy(str)
+            dataset[f"{kind}_{position}"] = xr.Variable(f"{kind}_row", data, {"table": kind, "column": name})
+    dataset.attrs["esagg_settings"] = json.dumps(settings_record(system))
+    dataset.attrs["esagg_maps"] = json.dumps([map_record(each) for each in system.maps])
+    compressed = {name: {"zlib": True, "complevel": 1} for name in ("demand", "availability") if name in dataset}
+    with replacing_file(path) as scratch:
+        dataset.to_netcdf(scratch, engine="netcdf4", encoding=compressed)
+
+
+def read_netcdf(path: Path) -> System:
+    try:
+        dataset = xr.load_dataset(path, engine="netcdf4")
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} is not a readable netCDF file. A system is a folder or a .nc file.") from error
+    if "esagg_settings" not in dataset.attrs:
+        raise InputError(f"{path} is netCDF, but not a system that write_system made.")
+    try:
+        settings = json.loads(dataset.attrs["esagg_settings"])
+        check_format(settings.get("format"), path)
+        return System(**_arguments(dataset, settings, path))
+    except (KeyError, json.JSONDecodeError) as error:
+        raise InputError(f"{path} is damaged: {error!r}. Write it again from its source.") from error
+
+
+def _arguments(dataset: xr.Dataset, settings: dict[str, Any], path: Path) -> dict[str, Any]:
+    columns: dict[str, dict[str, Any]] = {}
+    for variable in dataset.data_vars.values():
+        if "table" in variable.attrs:
+            columns.setdefault(variable.attrs["table"], {})[variable.attrs["column"]] = variable.to_numpy()
+    arguments = system_arguments(settings, pd.DataFrame(columns["steps"], dataset.indexes["time"]), path)
+    if "regions" in columns:
+        import geopandas
+
+        shapes = geopandas.GeoSeries.from_wkb(columns["regions"].pop("geometry"), crs=dataset.attrs["crs"])
+        arguments["geometry"] = geopandas.GeoDataFrame(columns["regions"], geometry=shapes)
+    return {
+        **arguments,
+        **{kind: pd.DataFrame(columns[kind]) for kind in KINDS},
+        "demand": dataset["demand"],
+        "availability": dataset.get("availability"),
+        "maps": [map_from_record(record, path) for record in json.loads(dataset.attrs["esagg_maps"])],
+    }

@@ -1,0 +1,280 @@
+"""The `System`: immutable, labelled, and checked once when it is made."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from inspect import signature
+from numbers import Real
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from esagg.errors import InputError, _check_choice, _listing
+from esagg.system import _series
+from esagg.system._geometry import checked_geometry, same_geometry
+from esagg.system._tables import ELECTRICITY, KINDS, REGION_COLUMNS, checked_table
+from esagg.system._timeline import Timeline
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+SETTINGS = ("lost_load_price", "co2_price", "co2_limit", "renewable_share")
+
+
+class Map(Protocol):
+    """Says which originals fall in which group."""
+
+    @property
+    def labels(self) -> pd.Series: ...
+
+    def apply(self, system: "System", /) -> "System": ...
+
+    def _to_record(self) -> dict[str, Any]: ...
+
+
+class System:
+    """An energy system, in MW, MWh, tonnes and euros a year.
+
+    Args:
+        demand: A DataFrame of time by region for electricity, or one for each carrier in a mapping.
+            DataArrays over `time` and `region` serve too, and may add `scenario`.
+        generators, converters, stores, lines: One row a component, with the columns of the folder form.
+        availability: Time by generator, 0 to 1, perhaps by `scenario`. Generators left out are always available.
+        geometry: Polygons with a `region` column.
+        lost_load_price: Euros a MWh of unserved demand.
+        co2_price: Euros a tonne.
+        co2_limit: Tonnes a year, in each scenario.
+        renewable_share: Generators that are not renewable supply at most 1 minus this share of all demand.
+        probabilities: The weight of each scenario. They are equal by default.
+        timeline: Needed only where steps are uneven or representative.
+        maps: The maps that made this system from a larger one, in the order of application.
+        provenance: Free text on where each kind of series comes from.
+    """
+
+    lost_load_price: float
+    co2_price: float
+    co2_limit: float | None
+    renewable_share: float | None
+    timeline: Timeline
+    maps: tuple[Map, ...]
+    _demand: xr.DataArray
+    _availability: xr.DataArray
+    _tables: dict[str, pd.DataFrame]
+    _geometry: "GeoDataFrame | None"
+    _probabilities: pd.Series | None
+    _provenance: dict[str, str]
+
+    def __init__(
+        self,
+        *,
+        demand: _series.Demand,
+        generators: pd.DataFrame,
+        availability: _series.Series | None = None,
+        converters: pd.DataFrame | None = None,
+        stores: pd.DataFrame | None = None,
+        lines: pd.DataFrame | None = None,
+        geometry: "GeoDataFrame | None" = None,
+        lost_load_price: float = 5000.0,
+        co2_price: float = 0.0,
+        co2_limit: float | None = None,
+        renewable_share: float | None = None,
+        probabilities: Mapping[str, float] | pd.Series | None = None,
+        timeline: Timeline | None = None,
+        maps: Iterable[Map] = (),
+        provenance: Mapping[str, str] | None = None,
+    ) -> None:
+        load = _series.checked_demand(demand)
+        time, regions = load.indexes["time"], load.indexes["region"]
+        timeline = Timeline.from_index(time, "demand") if timeline is None else timeline
+        _series.check_same_time("demand", time, "the timeline", timeline.index)
+        given = zip(KINDS, (generators, converters, stores, lines), strict=True)
+        tables = {kind: checked_table(kind, table, regions) for kind, table in given}
+        names = pd.Index([name for table in tables.values() for name in table.index])
+        if names.has_duplicates:
+            raise InputError(f"Each component needs a name of its own, but {_listing(names[names.duplicated()])} repeats.")
+        profiles = _series.checked_availability(availability, time, tables["generators"].index)
+        scenarios = _series.common_scenarios(load, profiles)
+        vars(self).update(
+            _demand=_series.over_scenarios(load, scenarios),
+            _availability=_series.over_scenarios(profiles, scenarios),
+            _tables=tables,
+            _geometry=checked_geometry(geometry, regions),
+            _probabilities=_checked_probabilities(probabilities, scenarios),
+            _provenance=dict(provenance or {}),
+            lost_load_price=checked_number("lost_load_price", lost_load_price, least=0),
+            co2_price=checked_number("co2_price", co2_price, least=0),
+            co2_limit=None if co2_limit is None else checked_number("co2_limit", co2_limit),
+            renewable_share=None
+            if renewable_share is None
+            else checked_number("renewable_share", renewable_share, least=0, most=1),
+            timeline=timeline,
+            maps=tuple(maps),
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A System is immutable. Make a changed one with system.replace({name}=...).")
+
+    @property
+    def demand(self) -> xr.DataArray:
+        """MW over ([scenario,] time, carrier, region)."""
+        return self._described(self._demand, "demand", "MW")
+
+    @property
+    def availability(self) -> xr.DataArray:
+        """Output a MW over ([scenario,] time, generator), for the generators that have a series."""
+        return self._described(self._availability, "availability", "1")
+
+    def _described(self, array: xr.DataArray, name: str, units: str) -> xr.DataArray:
+        source = {"provenance": self._provenance[name]} if name in self._provenance else {}
+        return array.rename(name).assign_attrs(units=units, **source)
+
+    @property
+    def generators(self) -> pd.DataFrame:
+        return self._tables["generators"].copy()
+
+    @property
+    def converters(self) -> pd.DataFrame:
+        return self._tables["converters"].copy()
+
+    @property
+    def stores(self) -> pd.DataFrame:
+        return self._tables["stores"].copy()
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        return self._tables["lines"].copy()
+
+    @property
+    def components(self) -> pd.DataFrame:
+        """What all components share, with their `kind`. A line's technology is "line", and it has no region."""
+        shared = ["region", "technology", "capital_cost", "existing", "max_capacity", "lifetime"]
+        tables = self._tables | {"lines": self._tables["lines"].assign(region="", technology="line")}
+        return pd.concat([table[shared].assign(kind=kind) for kind, table in tables.items()])
+
+    @property
+    def geometry(self) -> "GeoDataFrame | None":
+        """Polygons by region, with any further attributes."""
+        return None if self._geometry is None else self._geometry.copy()
+
+    @property
+    def probabilities(self) -> pd.Series | None:
+        """The probability of each scenario, or None where the system has no scenarios."""
+        return None if self._probabilities is None else self._probabilities.copy()
+
+    @property
+    def provenance(self) -> Mapping[str, str]:
+        return MappingProxyType(self._provenance)
+
+    @property
+    def regions(self) -> pd.Index:
+        return self._demand.indexes["region"]
+
+    @property
+    def carriers(self) -> pd.Index:
+        named = [*self._demand.indexes["carrier"]]
+        for kind, table in self._tables.items():
+            for column in ("input", "output") if kind == "converters" else ("carrier",):
+                named += table[column].unique().tolist()
+        return pd.Index(dict.fromkeys(named), name="carrier", dtype=object)
+
+    def series(self) -> pd.DataFrame:
+        """Every series as a column: `demand:<region>`, `demand_<carrier>:<region>` and generators by name.
+
+        With scenarios, each name ends in `@<scenario>`.
+        """
+        steps, columns = len(self.timeline), self.series_kinds().index
+        arrays = (self._demand, self._availability)
+        values = np.hstack([array.transpose("time", ...).to_numpy().reshape(steps, -1) for array in arrays])
+        return pd.DataFrame(values, self.timeline.index.tz_localize("UTC"), columns, copy=False)
+
+    def series_kinds(self) -> pd.Series:
+        """For each column of `series()`: `demand`, `demand_<carrier>`, or the generator's technology."""
+        suffixes = [""] if self._probabilities is None else [f"@{name}" for name in self._probabilities.index]
+        demands = ["demand" if name == ELECTRICITY else f"demand_{name}" for name in self._demand.indexes["carrier"]]
+        technology = self._tables["generators"]["technology"][self._availability.indexes["generator"]]
+        pairs = [(f"{kind}:{region}{end}", kind) for end in suffixes for kind in demands for region in self.regions]
+        pairs += [(f"{name}{end}", kind) for end in suffixes for name, kind in technology.items()]
+        names, kinds = zip(*pairs, strict=True)
+        return pd.Series(kinds, index=pd.Index(names, name="series"), name="kind")
+
+    def replace(self, **changes: Any) -> "System":
+        """A checked copy, with any arguments of `System` changed."""
+        arguments = list(signature(System).parameters)
+        for name in changes:
+            _check_choice("System.replace", name, arguments)
+        return System(**{name: changes[name] if name in changes else getattr(self, name) for name in arguments})
+
+    def select_regions(self, regions: Iterable[str]) -> "System":
+        """These regions alone, with the lines between them. Yearly limits stay as they are."""
+        kept = list(regions)
+        for region in kept:
+            _check_choice("regions", region, self.regions)
+        tables = {
+            kind: table[table[list(REGION_COLUMNS[kind])].isin(kept).all(axis=1)] for kind, table in self._tables.items()
+        }
+        profiles = self._availability.indexes["generator"].isin(tables["generators"].index)
+        return self.replace(
+            demand=self._demand.sel(region=kept),
+            availability=self._availability.isel(generator=profiles),
+            geometry=None if self._geometry is None else self._geometry[self._geometry.index.isin(kept)],
+            **tables,
+        )
+
+    def select_steps(self, start: int, stop: int) -> "System":
+        """The steps from `start` up to `stop`, by position. Costs are still scaled to a year."""
+        time, steps = self.timeline, slice(start, stop)
+        if not time.chronological:
+            raise InputError("select_steps needs chronological time, but this system has representative periods.")
+        if not len(time.index[steps]):
+            raise InputError(f"select_steps: no step lies from {start} to {stop}; the system has {len(time)}.")
+        loss_hours = None if time.loss_hours is None else time.loss_hours[steps]
+        return self.replace(
+            demand=self._demand.isel(time=steps),
+            availability=self._availability.isel(time=steps),
+            timeline=replace(time, index=time.index[steps], durations=time.durations[steps], loss_hours=loss_hours),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, System)
+            and all(getattr(self, name) == getattr(other, name) for name in (*SETTINGS, "timeline", "_provenance"))
+            and self._demand.equals(other._demand)
+            and self._availability.equals(other._availability)
+            and all(self._tables[kind].equals(other._tables[kind]) for kind in KINDS)
+            and np.array_equal(np.asarray(self._probabilities), np.asarray(other._probabilities))
+            and same_geometry(self._geometry, other._geometry)
+            and [each._to_record() for each in self.maps] == [each._to_record() for each in other.maps]
+        )
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self.regions)} regions", *(f"{len(table)} {kind}" for kind, table in self._tables.items())]
+        parts.append(f"{len(self.timeline)} steps for {self.timeline.hours:g} h")
+        if self._probabilities is not None:
+            parts.append(f"{len(self._probabilities)} scenarios")
+        return f"System({', '.join(parts)})"
+
+
+def checked_number(name: str, value: object, least: float = -np.inf, most: float = np.inf) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if np.isfinite(number) and least <= number <= most:
+            return number
+    span = f" from {least:g} to {most:g}" if most < np.inf else f" of at least {least:g}" if least > -np.inf else ""
+    raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
+
+
+def _checked_probabilities(given: Mapping[str, float] | pd.Series | None, scenarios: pd.Index | None) -> pd.Series | None:
+    if scenarios is None:
+        if given is not None:
+            raise InputError("probabilities are given, but no series has scenarios.")
+        return None
+    if given is None:
+        return pd.Series(1 / len(scenarios), index=scenarios, name="probability")
+    shares = {str(name): checked_number(f"The probability of {name!r}", share, 0, 1) for name, share in given.items()}
+    if set(shares) != set(scenarios):
+        raise InputError(f"probabilities name {_listing(shares)}, but the scenarios are {_listing(scenarios)}.")
+    if min(shares.values()) == 0 or abs(sum(shares.values()) - 1) > 1e-6:
+        raise InputError(f"probabilities must be above 0 and add up to 1, but are {list(shares.values())}.")
+    return pd.Series([shares[name] for name in scenarios], index=scenarios, name="probability")

@@ -1,0 +1,137 @@
+"""Demand and availability as labelled, read-only arrays, and their checks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from esagg.errors import InputError, _listing, _suggestion
+from esagg.system._tables import ELECTRICITY
+from esagg.system._timeline import HOUR, utc_index
+
+Series = pd.DataFrame | xr.DataArray
+Demand = Series | Mapping[str, Series]
+
+
+def checked_demand(demand: Demand) -> xr.DataArray:
+    """Demand over ([scenario,] time, carrier, region). A region that a carrier leaves out has none."""
+    if isinstance(demand, xr.DataArray) and "carrier" in demand.dims:
+        demand = {str(name): demand.sel(carrier=name, drop=True) for name in demand.indexes["carrier"]}
+    elif not isinstance(demand, Mapping):
+        demand = {ELECTRICITY: demand}
+    if not demand:
+        raise InputError("demand holds no carrier.")
+    arrays: dict[str, xr.DataArray] = {}
+    for carrier in sorted(demand, key=lambda name: (name != ELECTRICITY, name)):
+        what = "demand" if carrier == ELECTRICITY else f"demand_{carrier}"
+        array = _labelled(demand[carrier], "region", what)
+        _check_values(array, "region", what, most=np.inf)
+        if arrays:
+            check_same_time("demand", next(iter(arrays.values())).indexes["time"], what, array.indexes["time"])
+        arrays[carrier] = array
+    regions = list(dict.fromkeys(name for array in arrays.values() for name in array.indexes["region"]))
+    if not regions:
+        raise InputError("demand has no column. It needs one for each region.")
+    scenarios = common_scenarios(*arrays.values())
+    parts = [over_scenarios(array, scenarios).reindex(region=regions, fill_value=0.0) for array in arrays.values()]
+    joined = xr.concat(parts, pd.Index(list(arrays), name="carrier", dtype=object))
+    return read_only(joined.transpose(..., "time", "carrier", "region"))
+
+
+def checked_availability(availability: Series | None, time: pd.DatetimeIndex, generators: pd.Index) -> xr.DataArray:
+    """Availability over ([scenario,] time, generator), for the generators that have a series."""
+    array = _labelled(pd.DataFrame(index=time) if availability is None else availability, "generator", "availability")
+    check_same_time("demand", time, "availability", array.indexes["time"])
+    unknown = array.indexes["generator"].difference(generators, sort=False)
+    if len(unknown):
+        raise InputError(
+            f"availability: {_listing(unknown)} is not the name of a generator. {_suggestion(unknown[0], generators)}"
+        )
+    _check_values(array, "generator", "availability", most=1.0)
+    return read_only(array)
+
+
+def common_scenarios(*arrays: xr.DataArray) -> pd.Index | None:
+    named = [array.indexes["scenario"] for array in arrays if "scenario" in array.dims]
+    for other in named[1:]:
+        if set(other) != set(named[0]):
+            raise InputError(
+                f"The series name different scenarios: {_listing(named[0])} in one, {_listing(other)} in another."
+            )
+    return named[0] if named else None
+
+
+def over_scenarios(array: xr.DataArray, scenarios: pd.Index | None) -> xr.DataArray:
+    """The array in every scenario. One without scenarios is the same in all."""
+    if scenarios is None:
+        return array
+    if "scenario" not in array.dims:
+        return array.expand_dims(scenario=scenarios)
+    return array if array.indexes["scenario"].equals(scenarios) else read_only(array.sel(scenario=scenarios))
+
+
+def read_only(array: xr.DataArray) -> xr.DataArray:
+    """Values that no one else can write to. Those of another system are shared, not copied."""
+    values = array.to_numpy()
+    owner = values.base if isinstance(values.base, np.ndarray) else values
+    if owner.flags.writeable:
+        values = np.array(values, order="C")
+        values.flags.writeable = False
+    return array.copy(data=values)
+
+
+def check_same_time(what: str, time: pd.Index, other_what: str, other: pd.Index) -> None:
+    if time.equals(other):
+        return
+    leap_days = [bool(((index.month == 2) & (index.day == 29)).any()) for index in (time, other)]
+    hint = " Only one of them has 29 February: drop that day." if leap_days[0] != leap_days[1] else ""
+    raise InputError(
+        f"{what} covers {_span(time)}, but {other_what} covers {_span(other)}.{hint} Give both the same "
+        "time stamps: cut them to a common span and step, or relabel one if you mean to pair different years."
+    )
+
+
+def _span(index: pd.Index) -> str:
+    if len(index) < 2:
+        return f"{len(index)} steps"
+    step = (index[1] - index[0]) / HOUR
+    return f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M} ({len(index)} steps of {step:g} h)"
+
+
+def _labelled(series: Series, across: str, what: str) -> xr.DataArray:
+    if isinstance(series, pd.DataFrame):
+        words = [name for name, dtype in series.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)]
+        if words:
+            raise InputError(f"{what}: the column {_listing(words)} does not hold numbers.")
+        coords = {"time": utc_index(series.index, what), across: series.columns.to_numpy()}
+        series = xr.DataArray(series.to_numpy(float, na_value=np.nan), coords, ("time", across))
+    if not isinstance(series, xr.DataArray):
+        raise InputError(f"{what} must be a DataFrame or a DataArray, not {type(series).__name__}.")
+    if set(series.dims) - {"scenario"} != {"time", across}:
+        raise InputError(f"{what} must run over time, {across} and perhaps scenario, not {_listing(series.dims)}.")
+    series = series.transpose(..., "time", across)
+    labels: dict[str, pd.Index] = {}
+    for dim in map(str, series.dims):
+        index = series.get_index(dim)
+        labels[dim] = utc_index(index, what) if dim == "time" else pd.Index(map(str, index), dtype=object, name=dim)
+        if dim != "time" and labels[dim].has_duplicates:
+            raise InputError(f"{what}: the {dim} {_listing(labels[dim][labels[dim].duplicated()])} comes twice.")
+    return xr.DataArray(series.to_numpy().astype(float, copy=False), labels, series.dims)
+
+
+def _check_values(array: xr.DataArray, across: str, what: str, most: float) -> None:
+    values = array.to_numpy()
+    if values.size == 0 or (values.min() >= 0 and values.max() <= min(most, np.finfo(float).max)):
+        return
+    problems = (
+        (~np.isfinite(values), "is missing or infinite", "Fill the gaps first."),
+        (values < 0, "is negative", "Model a feed-in as a generator." if np.isinf(most) else "It runs from 0 to 1."),
+        (values > most, "is above 1", "It runs from 0 to 1: divide percent by 100, and MW by the capacity."),
+    )
+    wrong, problem, way_out = next(each for each in problems if each[0].any())
+    *_, step, column = np.unravel_index(int(np.argmax(wrong)), wrong.shape)
+    raise InputError(
+        f"{what}: {array.indexes[across][column]!r} {problem} in {int(wrong[..., column].sum())} steps, "
+        f"first at {array.indexes['time'][step]}. {way_out}"
+    )

@@ -1,0 +1,17 @@
+"""Fewer steps: representative periods (Reulein et al. 2024) and merged steps (Urso and Riccardi)."""
+
+from esagg.temporal._cluster import cluster_periods, normalise
+from esagg.temporal._dtw import dtw_matrix
+from esagg.temporal._indices import correlation_error, covered_variance
+from esagg.temporal._period_map import PeriodMap
+from esagg.temporal._step_map import StepMap
+
+__all__ = [
+    "PeriodMap",
+    "StepMap",
+    "cluster_periods",
+    "correlation_error",
+    "covered_variance",
+    "dtw_matrix",
+    "normalise",
+]

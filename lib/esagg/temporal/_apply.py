@@ -1,0 +1,33 @@
+"""What both maps of time do to a system."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from esagg.errors import InputError
+from esagg.system import Map, System, Timeline
+
+
+def require_chronological(system: System, action: str) -> None:
+    if not system.timeline.chronological:
+        raise InputError(
+            f"{action} needs chronological time, but this system already has representative periods. "
+            "Start from the system that it was made from."
+        )
+
+
+def with_fewer_steps(system: System, by: Map, timeline: Timeline, reduce: Callable[[np.ndarray], np.ndarray]) -> System:
+    """The system on a shorter timeline. `reduce` takes and returns step by series."""
+
+    def shortened(array: xr.DataArray) -> xr.DataArray:
+        array = array.transpose("time", ...)
+        values = reduce(array.to_numpy().reshape(array.shape[0], -1)).reshape(len(timeline), *array.shape[1:])
+        return xr.DataArray(values, {**array.indexes, "time": timeline.index}, array.dims)
+
+    return system.replace(
+        demand=shortened(system.demand),
+        availability=shortened(system.availability),
+        timeline=timeline,
+        maps=(*system.maps, by),
+    )

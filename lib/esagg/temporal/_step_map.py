@@ -1,0 +1,74 @@
+"""Time partitions: runs of consecutive steps merged into one (Urso and Riccardi, section 3).
+
+Demand and available energy are conserved, and the merged model is a relaxation of the original.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from esagg.errors import InputError, _check_count
+from esagg.system import System, Timeline
+from esagg.temporal._apply import require_chronological, with_fewer_steps
+from esagg.temporal._represent import interval_means
+
+
+@dataclass(frozen=True, repr=False)
+class StepMap:
+    """A partition of `n_steps` steps into intervals, given by the steps at which they start.
+
+    >>> StepMap.even(n_steps=5, length=2).labels.tolist()
+    [0, 0, 1, 1, 2]
+    """
+
+    starts: tuple[int, ...]
+    n_steps: int
+
+    def __post_init__(self) -> None:
+        starts = np.asarray(self.starts)
+        _check_count("n_steps", self.n_steps, 1)
+        whole = starts.ndim == 1 and starts.size and np.issubdtype(starts.dtype, np.integer)
+        if not whole or starts[0] != 0 or (np.diff(starts, append=self.n_steps) <= 0).any():
+            raise InputError(f"The starts of intervals must be whole numbers that rise from 0 and stay below {self.n_steps}.")
+        object.__setattr__(self, "starts", tuple(starts.tolist()))
+
+    @classmethod
+    def even(cls, n_steps: int, length: int) -> Self:
+        """Intervals of `length` steps. The last takes what is left."""
+        return cls(tuple(range(0, n_steps, _check_count("length", length, 1))), n_steps)
+
+    def split(self, at: ArrayLike) -> "StepMap":
+        """A finer partition, in which an interval also starts at each of these steps."""
+        return StepMap(tuple(np.union1d(self.starts, np.asarray(at, dtype=np.int64))), self.n_steps)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """Steps in each interval."""
+        return np.diff(self.starts, append=self.n_steps)
+
+    @property
+    def labels(self) -> pd.Series:
+        """The interval of each step."""
+        return pd.Series(np.repeat(np.arange(len(self)), self.lengths), name="group").rename_axis("step")
+
+    def apply(self, system: System, /) -> System:
+        """The system with one step an interval. Its optimum is a lower bound on the original's."""
+        require_chronological(system, "Merging steps")
+        time, starts = system.timeline, np.array(self.starts)
+        if len(time) != self.n_steps:
+            raise InputError(f"This map was made for {self.n_steps} steps, but the system has {len(time)}.")
+        # A store may empty in an interval's first step and fill in its last, so only that first loss is certain.
+        timeline = Timeline(time.index[starts], np.add.reduceat(time.durations, starts), loss_hours=time.decay_hours[starts])
+        return with_fewer_steps(system, self, timeline, lambda values: interval_means(values, starts, time.durations))
+
+    def _to_record(self) -> dict[str, Any]:
+        return {"kind": "steps", **asdict(self)}
+
+    def __repr__(self) -> str:
+        return f"StepMap({self.n_steps} steps to {len(self)})"
