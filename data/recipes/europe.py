@@ -20,8 +20,8 @@ ZONES = {
 COPIED_OFFSHORE = ("ES", "PT")  # The source repeats their onshore series.
 
 # Assumptions of this example.
-CO2_PRICE = 500.0  # EUR/t
-MW_PER_KM2 = {"pv": 2.0, "onshore": 0.6}  # of the whole country
+CO2_PRICE = 300.0  # EUR/t
+MW_PER_KM2 = {"pv": 2.0, "onshore": 0.4}  # of the whole country
 OFFSHORE_GROWTH = 4.0  # potential over the source's capacity in 2030
 BATTERY_HOURS = 6.0
 LINE_INVESTMENT = 750.0  # EUR/MW/km, overhead AC: Danish Energy Agency, Technology Data for Energy Transport (2025)

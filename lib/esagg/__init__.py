@@ -2,11 +2,37 @@
 
 from importlib.metadata import version
 
-from esagg import temporal
+from esagg import optimize, temporal
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system
 from esagg.io import read_map, read_series, read_system, write_map, write_system
+from esagg.optimize import Certificate, Deployment, Pathway, Plan, certify, deploy, solve
 from esagg.system import System, Timeline
 from esagg.temporal import PeriodMap, StepMap, cluster_periods
 
 __version__ = version("esagg")
+__all__ = [
+    "Certificate",
+    "Deployment",
+    "InputError",
+    "Pathway",
+    "PeriodMap",
+    "Plan",
+    "SolveError",
+    "StepMap",
+    "System",
+    "Timeline",
+    "certify",
+    "cluster_periods",
+    "deploy",
+    "load_example",
+    "load_system",
+    "optimize",
+    "read_map",
+    "read_series",
+    "read_system",
+    "solve",
+    "temporal",
+    "write_map",
+    "write_system",
+]

@@ -4,7 +4,7 @@ from esagg.temporal._cluster import cluster_periods, normalise
 from esagg.temporal._dtw import dtw_matrix
 from esagg.temporal._indices import correlation_error, covered_variance
 from esagg.temporal._period_map import PeriodMap
-from esagg.temporal._step_map import StepMap
+from esagg.temporal._step_map import StepMap, peak_partition
 
 __all__ = [
     "PeriodMap",
@@ -14,4 +14,5 @@ __all__ = [
     "covered_variance",
     "dtw_matrix",
     "normalise",
+    "peak_partition",
 ]

@@ -72,3 +72,20 @@ class StepMap:
 
     def __repr__(self) -> str:
         return f"StepMap({self.n_steps} steps to {len(self)})"
+
+
+def peak_partition(system: System, longest: int = 12) -> StepMap:
+    """The paper's first partition: an interval starts at each day's peak of demand and of availability.
+
+    What lies between is divided equally into intervals of at most `longest` steps.
+    """
+    require_chronological(system, "peak_partition")
+    _check_count("longest", longest, 1)
+    time = system.timeline
+    day = (np.cumsum(time.durations) - time.durations) // 24
+    totals = (each.sum([dim for dim in each.dims if dim != "time"]) for each in (system.demand, system.availability))
+    peaks = np.unique([0, *(step for total in totals for step in pd.Series(total.to_numpy()).groupby(day).idxmax())])
+    lengths = np.diff(peaks, append=len(time))
+    parts = -(-lengths // longest)
+    starts = [peak + np.arange(n) * length // n for peak, length, n in zip(peaks, lengths, parts, strict=True)]
+    return StepMap(tuple(np.concatenate(starts)), len(time))

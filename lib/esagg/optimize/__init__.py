@@ -1,0 +1,22 @@
+"""The expansion model: solving it, deploying its plans, and bounding its optimum."""
+
+from esagg.optimize._certify import Certificate, certify
+from esagg.optimize._exactness import exact_intervals, net_load_shares
+from esagg.optimize._pathway import Pathway
+from esagg.optimize._refine import Refinement, refine_partition
+from esagg.optimize._results import Deployment, Plan
+from esagg.optimize._solve import deploy, solve
+
+__all__ = [
+    "Certificate",
+    "Deployment",
+    "Pathway",
+    "Plan",
+    "Refinement",
+    "certify",
+    "deploy",
+    "exact_intervals",
+    "net_load_shares",
+    "refine_partition",
+    "solve",
+]

@@ -1,0 +1,256 @@
+"""Plan a sparse factorisation once: the order of elimination, its dense fronts, and which thread takes which."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.sparse import coo_array, csc_array, csr_array, diags_array
+from scipy.sparse.linalg import spilu
+
+_WIDEST = 96  # pivots in one front
+
+
+class Fronts(NamedTuple):
+    """Front f eliminates the nodes `first[f]:first[f + 1]`, and updates those in its run of `updated`."""
+
+    first: np.ndarray
+    sign: np.ndarray  # of the front's pivots
+    updated_start: np.ndarray
+    updated: np.ndarray
+    place_in_parent: np.ndarray  # for each of `updated`, its row in the parent's front
+    child_start: np.ndarray
+    children: np.ndarray
+    factor_start: np.ndarray  # of the front's columns in the factor
+    update_start: np.ndarray  # of its update matrix in the workspace
+    entry_start: np.ndarray  # of its run of the matrix's entries
+    entry_place: np.ndarray  # for each entry, its place within the front's columns
+
+
+class Analysis(NamedTuple):
+    order: np.ndarray  # nodes, in the order of elimination
+    entry_order: np.ndarray  # entries, in the order in which fronts read them
+    fronts: Fronts
+    blocks: list[np.ndarray]  # for each thread, fronts that depend on no other thread's
+    master: np.ndarray  # the fronts that join the blocks
+    workspace: int
+    flops: float
+
+
+def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, threads: int) -> Analysis:
+    """For a symmetric matrix with these entries in one triangle. Nodes marked `last` are eliminated last."""
+    n = len(sign)
+    order = _minimum_degree(rows, columns, last)
+    position = _inverse(order)
+    low, high = np.minimum(position[rows], position[columns]), np.maximum(position[rows], position[columns])
+    earlier = coo_array((np.ones(len(low), bool), (high, low)), shape=(n, n)).tocsr()
+    parent, below = _elimination_tree(earlier.indptr, earlier.indices)
+    front_of, front_parent, height = _merge_nodes(parent, below, sign[order])
+    order = order[np.argsort(front_of, kind="stable")]
+    first = _starts(np.bincount(front_of))
+
+    position = _inverse(order)
+    low, high = np.minimum(position[rows], position[columns]), np.maximum(position[rows], position[columns])
+    later = coo_array((np.arange(len(low), dtype=np.int32), (low, high)), shape=(n, n)).tocsr()
+    has_parent = np.flatnonzero(front_parent >= 0)
+    children = has_parent[np.argsort(front_parent[has_parent], kind="stable")]
+    child_start = _starts(np.bincount(front_parent[has_parent], minlength=len(height)))
+    updated_start = _starts(height)
+    updated, in_parent, entry_place = _front_rows(first, updated_start, child_start, children, later.indptr, later.indices)
+
+    width = np.diff(first)
+    flops = width * (width + height).astype(float) ** 2
+    blocks, master = _share_out(flops + 20.0 * height**2 + 2000, front_parent, child_start, children, threads)
+    update_start, workspace = np.zeros(len(height), np.int64), 0
+    owner = np.zeros(len(height), np.int64)
+    for index, sequence in enumerate([*blocks, master]):
+        owner[sequence] = index
+    for sequence in [*blocks, master]:
+        workspace = _stack_updates(sequence, owner, height, child_start, children, update_start, workspace)
+    fronts = Fronts(
+        first,
+        sign[order][first[:-1]],
+        updated_start,
+        updated,
+        in_parent,
+        child_start,
+        children,
+        _starts(width * (width + height)),
+        update_start,
+        later.indptr[first].astype(np.int64),
+        entry_place,
+    )
+    return Analysis(order, later.data, fronts, blocks, master, workspace, float(flops.sum()))
+
+
+def _starts(sizes: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+def _inverse(order: np.ndarray) -> np.ndarray:
+    position = np.empty(len(order), np.int32)
+    position[order] = np.arange(len(order))
+    return position
+
+
+def _minimum_degree(rows: np.ndarray, columns: np.ndarray, last: np.ndarray) -> np.ndarray:
+    n = len(last)
+    degree = np.bincount(rows, minlength=n) + np.bincount(columns, minlength=n)
+    last = last | (degree > max(200, 3 * np.sqrt(n)))  # Yearly limits touch every step too.
+    early = np.flatnonzero(~last)
+    if len(early) == 0:
+        return np.flatnonzero(last)
+    graph = csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape=(n, n))[early][:, early]
+    # SuperLU is scipy's one door to a minimum-degree order. An incomplete factor that drops all costs little more.
+    dominant = csc_array(graph + diags_array(np.full(len(early), 1e9, np.float32)))
+    dominant.indices, dominant.indptr = dominant.indices.astype(np.int32), dominant.indptr.astype(np.int32)
+    options = {"SymmetricMode": True, "Equil": False}
+    factor = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+    return np.concatenate([early[np.argsort(factor.perm_c)], np.flatnonzero(last)])
+
+
+@njit(cache=True, nogil=True)
+def _elimination_tree(start: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's parent, and the number of entries below its pivot in the factor."""
+    n = len(start) - 1
+    parent, below, seen = np.full(n, -1, np.int32), np.zeros(n, np.int32), np.full(n, -1, np.int32)
+    for row in range(n):
+        seen[row] = row
+        for node in earlier[start[row] : start[row + 1]]:
+            while seen[node] != row:
+                seen[node] = row
+                below[node] += 1
+                if parent[node] < 0:
+                    parent[node] = row
+                node = parent[node]  # noqa: PLW2901
+    return parent, below
+
+
+@njit(cache=True, nogil=True)
+def _merge_nodes(parent: np.ndarray, below: np.ndarray, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Join nodes to their parents where few zeros come of it.
+
+    Returns each node's front, and each front's parent and height. Every subtree is a run of fronts.
+    """
+    n = len(parent)
+    width, zeros, joins = np.ones(n, np.int64), np.zeros(n, np.int64), np.zeros(n, np.bool_)
+    subtree = np.ones(n, np.int64)  # fronts in the node's subtree
+    for node in range(n):
+        above = parent[node]
+        if above < 0:
+            continue
+        joined = width[node] + width[above]
+        padding = width[node] * (width[above] + below[above] - below[node])
+        all_zeros = padding + zeros[node] + zeros[above]
+        if sign[node] == sign[above] and joined <= _WIDEST and all_zeros <= 12 + 0.12 * joined * (joined / 2 + below[above]):
+            joins[node], width[above], zeros[above] = True, joined, all_zeros
+        subtree[above] += subtree[node] - joins[node]
+    n_fronts = n - joins.sum()
+    front_of, front_parent, height = np.empty(n, np.int64), np.full(n_fronts, -1), np.empty(n_fronts, np.int64)
+    free, free_for_roots = np.empty(n_fronts, np.int64), n_fronts - 1  # the highest number left for a front's children
+    for node in range(n - 1, -1, -1):
+        if joins[node]:
+            front_of[node] = front_of[parent[node]]
+            continue
+        if parent[node] < 0:
+            front = free_for_roots
+            free_for_roots -= subtree[node]
+        else:
+            above = front_of[parent[node]]
+            front = free[above]
+            free[above] -= subtree[node]
+            front_parent[front] = above
+        front_of[node], height[front], free[front] = front, below[node], front - 1
+    return front_of, front_parent, height
+
+
+@njit(cache=True, nogil=True)
+def _front_rows(
+    first: np.ndarray,
+    updated_start: np.ndarray,
+    child_start: np.ndarray,
+    children: np.ndarray,
+    start: np.ndarray,
+    later: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    updated, in_parent = np.empty(updated_start[-1], np.int32), np.empty(updated_start[-1], np.int32)
+    entry_place = np.empty(len(later), np.int32)
+    seen, place = np.full(first[-1], -1), np.empty(first[-1], np.int32)
+    for front in range(len(first) - 1):
+        low, high = first[front], first[front + 1]
+        rows, count = updated[updated_start[front] : updated_start[front + 1]], 0
+        for child in range(child_start[front] - 1, child_start[front + 1]):
+            if child < child_start[front]:
+                candidates = later[start[low] : start[high]].astype(np.int32)
+            else:
+                candidates = updated[updated_start[children[child]] : updated_start[children[child] + 1]]
+            for node in candidates:
+                if node >= high and seen[node] != front:
+                    seen[node], rows[count] = front, node
+                    count += 1
+        rows.sort()
+        for node in range(low, high):
+            place[node] = node - low
+        for row in range(count):
+            place[rows[row]] = high - low + row
+        for child in children[child_start[front] : child_start[front + 1]]:
+            for at in range(updated_start[child], updated_start[child + 1]):
+                in_parent[at] = place[updated[at]]
+        for node in range(low, high):
+            for at in range(start[node], start[node + 1]):
+                entry_place[at] = (node - low) * (high - low + count) + place[later[at]]
+    return updated, in_parent, entry_place
+
+
+@njit(cache=True, nogil=True)
+def _subtrees(work: np.ndarray, parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    total, lowest = work.copy(), np.arange(len(work))
+    for front in range(len(work)):
+        if parent[front] >= 0:
+            total[parent[front]] += total[front]
+            lowest[parent[front]] = min(lowest[parent[front]], lowest[front])
+    return total, lowest
+
+
+def _share_out(
+    work: np.ndarray, parent: np.ndarray, child_start: np.ndarray, children: np.ndarray, threads: int
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Cut the tree into subtrees, which in chronological time are blocks of steps, and deal them to threads."""
+    if threads == 1:
+        return [], np.arange(len(work))
+    total, lowest = _subtrees(work, parent)
+    heaviest = [(-total[root], root) for root in np.flatnonzero(parent < 0)]
+    heapq.heapify(heaviest)
+    fair_share, master_work = work.sum() / threads, 0.0
+    while heaviest and -heaviest[0][0] > fair_share / 6 and master_work < fair_share / 2:
+        front = heapq.heappop(heaviest)[1]
+        master_work += work[front]
+        for child in children[child_start[front] : child_start[front + 1]]:
+            heapq.heappush(heaviest, (-total[child], child))
+    owner, load = np.full(len(work), -1), np.zeros(threads)
+    for _, root in sorted(heaviest):
+        owner[lowest[root] : root + 1] = thread = load.argmin()
+        load[thread] += total[root]
+    return [np.flatnonzero(owner == thread) for thread in range(threads)], np.flatnonzero(owner < 0)
+
+
+@njit(cache=True, nogil=True)
+def _stack_updates(
+    sequence: np.ndarray,
+    owner: np.ndarray,
+    height: np.ndarray,
+    child_start: np.ndarray,
+    children: np.ndarray,
+    update_start: np.ndarray,
+    floor: int,
+) -> int:
+    """Place update matrices on a stack from `floor` up: each takes the place of its children's. Returns the peak."""
+    top = peak = floor
+    for front in sequence:
+        for child in children[child_start[front] : child_start[front + 1]]:
+            if owner[child] == owner[front]:
+                top = min(top, update_start[child])
+        update_start[front] = top
+        top += height[front] * (height[front] + 1) // 2
+        peak = max(peak, top)
+    return peak

@@ -1,0 +1,102 @@
+"""Find a plan, and price a plan on another system."""
+
+from time import perf_counter
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from esagg.errors import InputError, _check_choice, _listing
+from esagg.optimize._diagnose import refuse_hopeless, require_optimum
+from esagg.optimize._model import ExpansionModel
+from esagg.optimize._pathway import Pathway
+from esagg.optimize._program import Solution
+from esagg.optimize._results import Deployment, Plan, capacities_by_year, result_fields
+from esagg.optimize._solvers import SOLVERS, run_solver
+from esagg.system import System
+from esagg.system._core import checked_number
+
+EXACT = 1e-7
+
+
+class _HasCapacities(Protocol):
+    @property
+    def capacities(self) -> pd.Series: ...
+
+    @property
+    def system(self) -> System: ...
+
+
+def solve(system: System, *, pathway: Pathway | None = None, solver: str = "auto", gap: float = EXACT) -> Plan:
+    """The least-cost capacities and their operation.
+
+    Args:
+        pathway: Plan several investment years at once.
+        solver: "highs", "gurobi", or "interior", esagg's own method for large models. "auto" takes Gurobi
+            where a full licence is found, and otherwise the faster of the other two for the model's size.
+        gap: The relative distance from the optimum at which the interior point method may stop.
+    """
+    started = perf_counter()
+    model, solution = _optimum(system, pathway, None, solver, gap)
+    by_year = None if pathway is None else capacities_by_year(model, solution.values)
+    return Plan(**result_fields(model, solution), capacities_by_year=by_year, seconds=perf_counter() - started)
+
+
+def deploy(plan: _HasCapacities | pd.Series, system: System, *, solver: str = "auto", gap: float = EXACT) -> Deployment:
+    """What a plan really costs: its capacities, dispatched with perfect foresight on every step of `system`.
+
+    Args:
+        plan: A plan or certificate, or total capacities by component name. A pathway gives its last year's.
+        solver, gap: As for `solve`.
+    """
+    started = perf_counter()
+    _require_system(system)
+    capacities = _within_limits(plan if isinstance(plan, pd.Series) else plan.capacities, system)
+    model, solution = _optimum(system, None, capacities, solver, gap)
+    return Deployment(**result_fields(model, solution), seconds=perf_counter() - started)
+
+
+def checked_model(system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None) -> ExpansionModel:
+    _require_system(system)
+    if system.components.empty:
+        raise InputError("The system has no components, so there is nothing to plan. Add a row to generators.")
+    model = ExpansionModel(system, pathway, capacities)
+    refuse_hopeless(model)
+    return model
+
+
+def _require_system(system: object) -> None:
+    if not isinstance(system, System):
+        raise InputError(f"Expected a System, not {type(system).__name__}. read_system and load_example give one.")
+
+
+def _optimum(
+    system: System, pathway: Pathway | None, capacities: pd.Series | None, solver: str, gap: float
+) -> tuple[ExpansionModel, Solution]:
+    _check_choice("solver", solver, SOLVERS)
+    gap = checked_number("gap", gap, 0, 1)
+    model = checked_model(system, pathway, capacities)
+    return model, require_optimum(model, run_solver(model.program, solver, gap))
+
+
+def _within_limits(capacities: pd.Series, system: System) -> pd.Series:
+    """The capacities in the system's order. They may miss a limit by a solver's tolerance, and no more."""
+    table = system.components
+    if capacities.index.has_duplicates:
+        raise InputError(f"The plan names {_listing(capacities.index[capacities.index.duplicated()])} twice.")
+    for names, problem in (
+        (table.index.difference(capacities.index), "has no capacity for the system's"),
+        (capacities.index.difference(table.index), "builds what the system lacks:"),
+    ):
+        if len(names):
+            raise InputError(f"The plan {problem} {_listing(names)}. Deploy it on the system that it was made from.")
+    given = pd.to_numeric(capacities[table.index], errors="coerce").astype(float)
+    allowed = given.clip(table["existing"], table["max_capacity"])
+    outside = ~np.isclose(given, allowed, rtol=1e-5, atol=1e-5) | ~np.isfinite(given)
+    if outside.any():
+        raise InputError(f"The plan's capacity of {_listing(table.index[outside])} is not between 'existing' and 'max_capacity'.")
+    generators = system.generators.query("land != ''")
+    taken = (allowed[generators.index] / generators["max_capacity"]).groupby(generators["land"]).sum()
+    if (taken > 1 + 1e-5).any():
+        raise InputError(f"The plan takes more than all of the land {_listing(taken.index[taken > 1 + 1e-5])}.")
+    return allowed
