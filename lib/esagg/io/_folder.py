@@ -73,7 +73,7 @@ def write_folder(system: System, folder: Path) -> None:
             write_table(steps_table(system.timeline).reset_index(), scratch / "steps.csv")
         if (geometry := system.geometry) is not None:
             # GeoJSON is meant for longitude and latitude, and cannot name every other CRS.
-            geometry.to_file(scratch / ("regions.geojson" if geometry.crs == "EPSG:4326" else "regions.gpkg"))
+            geometry.to_file(scratch / ("regions.geojson" if geometry.crs == "EPSG:4326" else "regions.gpkg"), promote_to_multi=False)
         for position, each in enumerate(system.maps, start=1):
             write_map(each, scratch / "maps" / f"{position:02d}_{each._to_record()['kind']}.json")
 
@@ -106,7 +106,7 @@ def _read_array(path: Path, across: str) -> xr.DataArray:
         return xr.DataArray(frame.to_numpy(), coords, ("time", across))
 
     cells = read_cells(path)
-    if cells.columns[0].lower() != "scenario" or cells.empty:
+    if cells.columns[0].lower().removesuffix(" (index)") != "scenario" or cells.empty:
         return array_of(cells)
     runs = {unguarded(name): array_of(rows.iloc[:, 1:]) for name, rows in cells.groupby(cells.columns[0], sort=False)}
     first, *others = runs
@@ -120,7 +120,9 @@ def _write_array(array: xr.DataArray, path: Path) -> None:
     *rows, across = map(str, array.dims)
     index = pd.MultiIndex.from_product([array.indexes[dim] for dim in rows])
     frame = pd.DataFrame(array.to_numpy().reshape(len(index), -1), index, array.indexes[across])
-    write_table(frame.reset_index(allow_duplicates=True), path)
+    # A series may itself be called time.
+    frame.index.names = [f"{dim} (index)" if dim in frame.columns else dim for dim in rows]
+    write_table(frame.reset_index(), path)
 
 
 def _read_polygons(folder: Path) -> "GeoDataFrame | None":

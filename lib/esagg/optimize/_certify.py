@@ -89,9 +89,19 @@ class _Record:
     def add(self, new: _Round) -> None:
         upper = new.upper + _MARGIN * abs(new.upper)
         lower = max(self.best.lower, new.lower - _MARGIN * abs(new.lower))
-        self.best = new._replace(lower=lower, upper=upper) if upper < self.best.upper else self.best._replace(lower=lower)
+        self.best = (
+            new._replace(lower=lower, upper=upper) if upper < self.best.upper else self.best._replace(lower=lower)
+        )
         _, lower, upper, _ = self.best
-        self._rows.append({"seconds": self.seconds, "stage": new.stage, "lower": lower, "upper": upper, "gap": relative_gap(lower, upper)})
+        self._rows.append(
+            {
+                "seconds": self.seconds,
+                "stage": new.stage,
+                "lower": lower,
+                "upper": upper,
+                "gap": relative_gap(lower, upper),
+            }
+        )
         if self._progress:
             self._progress(dict(self._rows[-1]))
 

@@ -17,7 +17,11 @@ def refuse_hopeless(model: ExpansionModel) -> None:
     generators = model.table("generators")
     absorbing = generators[generators["co2"] < 0]
     if _limits_below_zero(model):
-        most = -(_full_load_hours(model, absorbing) * (absorbing["co2"] * absorbing["max_capacity"]).to_numpy()).sum(axis=1).max()
+        most = (
+            -(_full_load_hours(model, absorbing) * (absorbing["co2"] * absorbing["max_capacity"]).to_numpy())
+            .sum(axis=1)
+            .max()
+        )
         if most < -min(_limits_below_zero(model)):
             raise _infeasible(model)
     if model.pathway is not None or model.fixed or model.system.co2_limit is not None or model.system.renewable_share:
@@ -37,7 +41,9 @@ def require_optimum(model: ExpansionModel, solution: Solution) -> Solution:
     paid = [
         name
         for table in map(model.table, ("generators", "converters", "lines"))
-        for name in table["name"][((table["marginal_cost"] < 0) | (table.get("co2", 0) < 0)) & np.isinf(table["max_capacity"])]
+        for name in table["name"][
+            ((table["marginal_cost"] < 0) | (table.get("co2", 0) < 0)) & np.isinf(table["max_capacity"])
+        ]
     ]
     if "unbounded" in solution.status and paid:
         raise _unbounded(paid)

@@ -29,7 +29,12 @@ def net_load_shares(plan: Plan, system: System) -> xr.DataArray:
     intervals = _Intervals.of(plan, system)
     load = _net_load(plan, system)
     shares = intervals.shares(_by_step(load))
-    return load.transpose("time", ...).copy(data=shares.reshape(load.transpose("time", ...).shape)).transpose(*load.dims).rename("rho")
+    return (
+        load.transpose("time", ...)
+        .copy(data=shares.reshape(load.transpose("time", ...).shape))
+        .transpose(*load.dims)
+        .rename("rho")
+    )
 
 
 def exact_intervals(plan: Plan, system: System) -> pd.DataFrame:
@@ -70,7 +75,11 @@ class _Intervals:
     def of(cls, plan: Plan, system: System) -> "_Intervals":
         made_by = plan.system.maps[len(system.maps) :]
         partition = made_by[0] if len(made_by) == 1 else None
-        if not isinstance(partition, StepMap) or partition.n_steps != len(system.timeline) or plan.capacities_by_year is not None:
+        if (
+            not isinstance(partition, StepMap)
+            or partition.n_steps != len(system.timeline)
+            or plan.capacities_by_year is not None
+        ):
             raise InputError("This needs a plan of one year, made on the given system after one StepMap.")
         return cls(np.array(partition.starts), partition.lengths, system.timeline.durations)
 
@@ -99,7 +108,10 @@ def _demand(system: System) -> xr.DataArray:
 
 
 def _available(plan: Plan, system: System, names: pd.Index) -> xr.DataArray:
-    return system.availability.reindex(generator=names.to_numpy(object), fill_value=1.0) * plan.capacities[names].to_numpy()
+    return (
+        system.availability.reindex(generator=names.to_numpy(object), fill_value=1.0)
+        * plan.capacities[names].to_numpy()
+    )
 
 
 def _net_load(plan: Plan, system: System) -> xr.DataArray:

@@ -116,8 +116,13 @@ class ExpansionModel:
             # In MW of the largest competitor, not in shares, which solvers' tolerances would swallow.
             size = sharing.groupby("land")["max_capacity"].transform("max")
             sharing = sharing.assign(use=size / sharing["max_capacity"], land=pd.factorize(sharing["land"])[0])
-            room = size.groupby(sharing["land"]).max() - (sharing["use"] * sharing["existing"]).groupby(sharing["land"]).sum()
-            used = (self._added_to(sharing) * column(sharing, "use")).groupby(column(sharing, "land").rename("land")).sum()
+            room = (
+                size.groupby(sharing["land"]).max()
+                - (sharing["use"] * sharing["existing"]).groupby(sharing["land"]).sum()
+            )
+            used = (
+                (self._added_to(sharing) * column(sharing, "use")).groupby(column(sharing, "land").rename("land")).sum()
+            )
             self._linopy.add_constraints(used <= xr.DataArray(room.clip(lower=0)), name="land")
 
     def _add_vintages(self, years: np.ndarray, lifetime: xr.DataArray, cost: xr.DataArray) -> None:
@@ -168,13 +173,17 @@ class ExpansionModel:
         self._limit_yearly("co2", output, co2, self._by_year(lambda each: each.co2_limit))
         fossil = xr.DataArray(1 - renewable_part(dispatched))
         yearly_demand = (self.demand * self.hours).sum(["time", "bus"])
-        self._limit_yearly("renewable", output, fossil, (1 - self._by_year(lambda each: each.renewable_share)) * yearly_demand)
+        self._limit_yearly(
+            "renewable", output, fossil, (1 - self._by_year(lambda each: each.renewable_share)) * yearly_demand
+        )
 
     def _limit_yearly(self, name: str, output: Expression, per_mwh: xr.DataArray, limit: xr.DataArray) -> None:
         """A limit on each year and scenario, where one is set. It is stated by the hour, to keep its scale."""
         limit = limit.dropna("year")
         if limit.size and per_mwh.any():
-            mean = (output.sel(year=limit.indexes["year"]) * (per_mwh * self.hours / self.hours.sum())).sum(["time", "component"])
+            mean = (output.sel(year=limit.indexes["year"]) * (per_mwh * self.hours / self.hours.sum())).sum(
+                ["time", "component"]
+            )
             self._linopy.add_constraints(mean <= limit / self.hours.sum(), name=name)
 
     def _add_converters(self) -> None:

@@ -82,7 +82,9 @@ def refine_partition(
         if rule == "price" and real is not None:
             scores = _price_spread(real, partition)
         else:
-            scores = random.random(len(tests)) if rule == "random" else tests.drop(columns="exact").sum(axis=1).to_numpy()
+            scores = (
+                random.random(len(tests)) if rule == "random" else tests.drop(columns="exact").sum(axis=1).to_numpy()
+            )
         ranked = np.argsort(-scores, kind="stable")
         partition = _opened(partition, ranked[~tests["exact"].to_numpy()[ranked]], budget)
 

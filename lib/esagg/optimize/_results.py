@@ -83,7 +83,9 @@ def capacities_by_year(model: ExpansionModel, values: np.ndarray) -> pd.DataFram
 
 def result_fields(model: ExpansionModel, solution: Solution) -> dict[str, Any]:
     """All that plans and deployments share, apart from the time that they took."""
-    values = {name: labels.copy(data=solution.values[labels.to_numpy()].clip(0)) for name, labels in model.columns.items()}
+    values = {
+        name: labels.copy(data=solution.values[labels.to_numpy()].clip(0)) for name, labels in model.columns.items()
+    }
     rows, program = model.balance_rows.transpose(*model.demand.dims), model.program
     surplus = (program.matrix @ solution.values - program.rhs).clip(0)
     operation = {

@@ -56,7 +56,9 @@ def deploy(plan: _HasCapacities | pd.Series, system: System, *, solver: str = "a
     return Deployment(**result_fields(model, solution), seconds=perf_counter() - started)
 
 
-def checked_model(system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None) -> ExpansionModel:
+def checked_model(
+    system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None
+) -> ExpansionModel:
     _require_system(system)
     if system.components.empty:
         raise InputError("The system has no components, so there is nothing to plan. Add a row to generators.")
@@ -94,7 +96,9 @@ def _within_limits(capacities: pd.Series, system: System) -> pd.Series:
     allowed = given.clip(table["existing"], table["max_capacity"])
     outside = ~np.isclose(given, allowed, rtol=1e-5, atol=1e-5) | ~np.isfinite(given)
     if outside.any():
-        raise InputError(f"The plan's capacity of {_listing(table.index[outside])} is not between 'existing' and 'max_capacity'.")
+        raise InputError(
+            f"The plan's capacity of {_listing(table.index[outside])} is not between 'existing' and 'max_capacity'."
+        )
     generators = system.generators.query("land != ''")
     taken = (allowed[generators.index] / generators["max_capacity"]).groupby(generators["land"]).sum()
     if (taken > 1 + 1e-5).any():

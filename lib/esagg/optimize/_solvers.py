@@ -82,7 +82,9 @@ def _gurobi(program: Program) -> Solution:
     try:
         import gurobipy
     except ImportError as error:
-        raise InputError("solver: Gurobi is not installed. Run 'pip install gurobipy', or use the solver 'auto'.") from error
+        raise InputError(
+            "solver: Gurobi is not installed. Run 'pip install gurobipy', or use the solver 'auto'."
+        ) from error
     settings = {"OutputFlag": 0, "Threads": available_threads(), "DualReductions": 0}
     try:
         with gurobipy.Env(params=settings) as environment, gurobipy.Model(env=environment) as model:

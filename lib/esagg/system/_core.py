@@ -93,7 +93,9 @@ class System:
         tables = {kind: checked_table(kind, table, regions) for kind, table in given}
         names = pd.Index([name for table in tables.values() for name in table.index])
         if names.has_duplicates:
-            raise InputError(f"Each component needs a name of its own, but {_listing(names[names.duplicated()])} repeats.")
+            raise InputError(
+                f"Each component needs a name of its own, but {_listing(names[names.duplicated()])} repeats."
+            )
         profiles = _series.checked_availability(availability, time, tables["generators"].index)
         scenarios = _series.common_scenarios(load, profiles)
         vars(self).update(
@@ -212,7 +214,8 @@ class System:
         for region in kept:
             _check_choice("regions", region, self.regions)
         tables = {
-            kind: table[table[list(REGION_COLUMNS[kind])].isin(kept).all(axis=1)] for kind, table in self._tables.items()
+            kind: table[table[list(REGION_COLUMNS[kind])].isin(kept).all(axis=1)]
+            for kind, table in self._tables.items()
         }
         profiles = self._availability.indexes["generator"].isin(tables["generators"].index)
         return self.replace(
@@ -265,7 +268,9 @@ def checked_number(name: str, value: object, least: float = -np.inf, most: float
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.")
 
 
-def _checked_probabilities(given: Mapping[str, float] | pd.Series | None, scenarios: pd.Index | None) -> pd.Series | None:
+def _checked_probabilities(
+    given: Mapping[str, float] | pd.Series | None, scenarios: pd.Index | None
+) -> pd.Series | None:
     if scenarios is None:
         if given is not None:
             raise InputError("probabilities are given, but no series has scenarios.")

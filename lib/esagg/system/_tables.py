@@ -150,9 +150,7 @@ def _filled(kind: str, name: str, column: Text | Number, values: pd.Series) -> p
     outside = ~numbers.between(limits.left, limits.right, inclusive=limits.closed) & ~blank
     if outside.any():
         at = int(np.argmax(outside))
-        raise InputError(
-            f"{kind}: {name!r} of {values.index[at]!r} is {numbers.iloc[at]:g}, but must lie in {limits}."
-        )
+        raise InputError(f"{kind}: {name!r} of {values.index[at]!r} is {numbers.iloc[at]:g}, but must lie in {limits}.")
     return numbers.mask(blank, column.default)
 
 

@@ -31,9 +31,7 @@ def even_step_hours(index: pd.DatetimeIndex, what: str) -> float:
     gaps = np.asarray((index[1:] - index[:-1]) / HOUR)
     if (gaps <= 0).any():
         stamp = index[1 + int(np.argmax(gaps <= 0))]
-        raise InputError(
-            f"{what}: {stamp} repeats or runs backwards. Sort the rows, and convert local time to UTC."
-        )
+        raise InputError(f"{what}: {stamp} repeats or runs backwards. Sort the rows, and convert local time to UTC.")
     step = float(pd.Series(gaps).mode().iloc[0])
     if (gaps != step).any():
         at = int(np.argmax(gaps != step))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from warnings import warn
 
 import numpy as np
@@ -91,7 +92,8 @@ def cluster_periods(
 
     normalised = normalise(values) * _factors(series_weights or {}, frame.columns)
     periods = normalised[: n_whole * length].reshape(n_whole, length, -1)
-    squared = dtw_matrix(periods.transpose(0, 2, 1), int(window / step_hours + 1e-9))
+    by_series, reach = periods.transpose(0, 2, 1), int(window / step_hours + 1e-9)
+    squared = _last_warped(by_series.tobytes(), by_series.shape, reach) if reach else dtw_matrix(by_series, 0)
     groups = _group(squared, n_periods - n_short, method, seed)
     for name, kind in extremes.items() if isinstance(extremes, Mapping) else extremes:
         _check_choice("extremes", name, frame.columns)
@@ -112,13 +114,23 @@ def cluster_periods(
     )
     if n_segments is None:
         return days
-    return replace(days, segments=tuple(tuple(segment_starts(each, n_segments)) for each in days._represent(normalised)))
+    return replace(
+        days, segments=tuple(tuple(segment_starts(each, n_segments)) for each in days._represent(normalised))
+    )
+
+
+@lru_cache(maxsize=1)
+def _last_warped(content: bytes, shape: tuple[int, ...], window: int) -> np.ndarray:
+    """A sweep over n_periods asks for the same slow matrix again and again."""
+    return dtw_matrix(np.frombuffer(content).reshape(shape), window)
 
 
 def _steps_per_period(period_hours: float, step_hours: float, n_steps: int) -> int:
     steps = checked_number("period_hours", period_hours, least=0) / step_hours
     if steps < 1 - 1e-9 or abs(steps - round(steps)) > 1e-9:
-        raise InputError(f"period_hours must be a multiple of the data's step of {step_hours:g} h, not {period_hours:g}.")
+        raise InputError(
+            f"period_hours must be a multiple of the data's step of {step_hours:g} h, not {period_hours:g}."
+        )
     if round(steps) > n_steps:
         raise InputError(f"period_hours is {period_hours:g}, but the data covers only {n_steps * step_hours:g} hours.")
     return round(steps)
@@ -141,7 +153,9 @@ def _group(squared: np.ndarray, n_groups: int, method: str, seed: int) -> np.nda
     import kmedoids  # It loads scikit-learn, which takes a second.
 
     starts = np.random.default_rng(_check_count("seed", seed, 0))
-    tries = (kmedoids.fasterpam(distance, starts.choice(len(distance), n_groups, replace=False), n_cpu=1) for _ in range(10))
+    tries = (
+        kmedoids.fasterpam(distance, starts.choice(len(distance), n_groups, replace=False), n_cpu=1) for _ in range(10)
+    )
     medoids = min(tries, key=lambda result: result.loss).medoids.astype(np.int64)
     groups = distance[:, medoids].argmin(axis=1)
     groups[medoids] = np.arange(n_groups)  # Identical periods tie, and must not empty a group.

@@ -96,7 +96,9 @@ class PeriodMap:
         require_chronological(system, "A period map")
         self._check_fits(len(system.timeline), system_step_hours(system))
         first_members = np.unique(self.groups, return_index=True)[1]
-        steps = [first * self.steps_per_period + np.array(at) for first, at in zip(first_members, self.segments, strict=True)]
+        steps = [
+            first * self.steps_per_period + np.array(at) for first, at in zip(first_members, self.segments, strict=True)
+        ]
         timeline = Timeline(
             index=system.timeline.index[np.concatenate(steps)],
             durations=np.concatenate(self._segment_lengths()) * self.step_hours,

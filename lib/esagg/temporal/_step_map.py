@@ -32,7 +32,9 @@ class StepMap:
         _check_count("n_steps", self.n_steps, 1)
         whole = starts.ndim == 1 and starts.size and np.issubdtype(starts.dtype, np.integer)
         if not whole or starts[0] != 0 or (np.diff(starts, append=self.n_steps) <= 0).any():
-            raise InputError(f"The starts of intervals must be whole numbers that rise from 0 and stay below {self.n_steps}.")
+            raise InputError(
+                f"The starts of intervals must be whole numbers that rise from 0 and stay below {self.n_steps}."
+            )
         object.__setattr__(self, "starts", tuple(starts.tolist()))
 
     @classmethod
@@ -64,7 +66,9 @@ class StepMap:
         if len(time) != self.n_steps:
             raise InputError(f"This map was made for {self.n_steps} steps, but the system has {len(time)}.")
         # A store may empty in an interval's first step and fill in its last, so only that first loss is certain.
-        timeline = Timeline(time.index[starts], np.add.reduceat(time.durations, starts), loss_hours=time.decay_hours[starts])
+        timeline = Timeline(
+            time.index[starts], np.add.reduceat(time.durations, starts), loss_hours=time.decay_hours[starts]
+        )
         return with_fewer_steps(system, self, timeline, lambda values: interval_means(values, starts, time.durations))
 
     def _to_record(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from llvmlite.binding import add_symbol
 from numba import njit, types
 from numba.extending import get_cython_function_address
 
-from esagg.optimize._interior._symbolic import Fronts, analyse
+from esagg.optimize._interior._symbolic import WIDEST, Fronts, analyse
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 _BLAS_FROM = 3000  # multiplications in a front, below which calling BLAS costs more than it saves
@@ -30,14 +30,16 @@ _dsyrk, _dtrsm = _blas("dsyrk", 10), _blas("dtrsm", 11)
 class Factor:
     """Factorises matrices of one pattern again and again, and solves with the latest."""
 
-    def __init__(self, rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, threads: int, map: Mapper) -> None:
+    def __init__(
+        self, rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, threads: int, map: Mapper
+    ) -> None:
         self.analysis = analyse(rows, columns, sign, last, threads)
         self._map = map
         fronts = self.analysis.fronts
         self._factor = np.empty(fronts.factor_start[-1])
         self._workspace = np.empty(self.analysis.workspace)
         self._tallest = int(np.diff(fronts.updated_start).max())
-        owner = np.zeros(len(fronts.sign), np.int16)
+        owner = np.zeros(len(fronts.first) - 1, np.int16)
         for thread, block in enumerate(self.analysis.blocks):
             owner[block] = thread
         self._owner = np.repeat(owner, np.diff(fronts.first))
@@ -71,15 +73,16 @@ class Factor:
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _factorise(sequence: np.ndarray, fronts: Fronts, entries: np.ndarray, factor: np.ndarray, workspace: np.ndarray, tallest: int) -> None:
-    square = np.empty(tallest * tallest)
-    diagonal = np.empty(128)
+def _factorise(
+    sequence: np.ndarray, fronts: Fronts, entries: np.ndarray, factor: np.ndarray, workspace: np.ndarray, tallest: int
+) -> None:
+    square, by_sign, diagonal = np.empty(tallest * tallest), np.empty(tallest * WIDEST), np.empty(WIDEST)
     letters = np.array([ord("L"), ord("N"), ord("R"), ord("T")], np.uint8)
-    sizes, scalars = np.empty(3, np.int32), np.empty(3)
+    sizes, scalars = np.empty(3, np.int32), np.array([1.0, -1.0, 0.0])
     for front in sequence:
         width = fronts.first[front + 1] - fronts.first[front]
         height = fronts.updated_start[front + 1] - fronts.updated_start[front]
-        size, sign = width + height, fronts.sign[front]
+        size, signs = width + height, fronts.sign[fronts.first[front] : fronts.first[front + 1]]
         panel = factor[fronts.factor_start[front] : fronts.factor_start[front + 1]]  # column by column
         panel[:] = 0.0
         for at in range(fronts.entry_start[front], fronts.entry_start[front + 1]):
@@ -91,21 +94,16 @@ def _factorise(sequence: np.ndarray, fronts: Fronts, entries: np.ndarray, factor
             _add_update(fronts, child, workspace, panel, size, 0, width)
 
         small = width * size * size < 2 * _BLAS_FROM or height == 0
-        _eliminate(panel, width, size, size if small else width, sign, diagonal)
+        _eliminate(panel, width, size, size if small else width, signs, diagonal)
         if small:
             for column in range(height):
                 target = square[column * height + column : (column + 1) * height]
                 target[:] = 0.0
                 for pivot in range(width):
                     source = panel[pivot * size + width + column : (pivot + 1) * size]
-                    _subtract(target, source, sign * source[0])
+                    _subtract(target, source, signs[pivot] * source[0])
         else:
-            sizes[0], sizes[1], sizes[2] = height, width, size
-            scalars[0], scalars[1], scalars[2] = sign, -sign, 0.0
-            lower, plain, right, transposed = _at(letters, 0), _at(letters, 1), _at(letters, 2), _at(letters, 3)
-            m, n, stride, lower_panel = _at(sizes, 0), _at(sizes, 1), _at(sizes, 2), _at(panel, width)
-            _dtrsm(right, lower, transposed, plain, m, n, _at(scalars, 0), _at(panel, 0), stride, lower_panel, stride)
-            _dsyrk(lower, plain, m, n, _at(scalars, 1), lower_panel, stride, _at(scalars, 2), _at(square, 0), m)
+            _update_by_blas(panel, width, height, signs, square, by_sign, letters, sizes, scalars)
 
         for child in children:
             _add_update(fronts, child, workspace, square, height, width, size)
@@ -116,7 +114,43 @@ def _factorise(sequence: np.ndarray, fronts: Fronts, entries: np.ndarray, factor
                 target[row] = source[row]
             at += len(source)
     # numba frees an array after its last use, and BLAS saw only the addresses of these.
-    square[:0], letters[:0], sizes[:0], scalars[:0] = 0.0, 0, 0, 0.0
+    by_sign[:0], letters[:0], sizes[:0], scalars[:0] = 0.0, 0, 0, 0.0
+
+
+@njit(inline="always")
+def _update_by_blas(
+    panel: np.ndarray,
+    width: int,
+    height: int,
+    signs: np.ndarray,
+    square: np.ndarray,
+    by_sign: np.ndarray,
+    letters: np.ndarray,
+    sizes: np.ndarray,
+    scalars: np.ndarray,
+) -> None:
+    """Finish the panel below its pivots, and set `square` to its update. Fortran takes every argument by address."""
+    size = width + height
+    sizes[0], sizes[1], sizes[2] = height, width, size
+    lower, plain, right, transposed = _at(letters, 0), _at(letters, 1), _at(letters, 2), _at(letters, 3)
+    one, minus_one, zero = _at(scalars, 0), _at(scalars, 1), _at(scalars, 2)
+    m, n, stride, below, update = _at(sizes, 0), _at(sizes, 1), _at(sizes, 2), _at(panel, width), _at(square, 0)
+    _dtrsm(right, lower, transposed, plain, m, n, one, _at(panel, 0), stride, below, stride)
+    if signs.min() > 0:
+        _dsyrk(lower, plain, m, n, minus_one, below, stride, zero, update, m)
+        return
+    for sign in (1.0, -1.0):
+        sizes[1] = 0
+        for pivot in range(width):
+            if signs[pivot] == sign:
+                column, copy = panel[pivot * size + width : (pivot + 1) * size], by_sign[sizes[1] * height :]
+                for row in range(height):
+                    column[row] *= sign
+                    copy[row] = column[row]
+                sizes[1] += 1
+        _dsyrk(
+            lower, plain, m, n, minus_one if sign > 0 else one, _at(by_sign, 0), m, zero if sign > 0 else one, update, m
+        )
 
 
 @njit(inline="always")
@@ -131,7 +165,9 @@ def _subtract(target: np.ndarray, source: np.ndarray, times: float) -> None:
 
 
 @njit(inline="always")
-def _add_update(fronts: Fronts, child: int, workspace: np.ndarray, target: np.ndarray, stride: int, low: int, high: int) -> None:
+def _add_update(
+    fronts: Fronts, child: int, workspace: np.ndarray, target: np.ndarray, stride: int, low: int, high: int
+) -> None:
     """Add the columns of a child's packed update that fall on the parent's columns from `low` to `high`."""
     places = fronts.place_in_parent[fronts.updated_start[child] : fronts.updated_start[child + 1]]
     at = fronts.update_start[child]
@@ -147,16 +183,16 @@ def _add_update(fronts: Fronts, child: int, workspace: np.ndarray, target: np.nd
 
 
 @njit(inline="always")
-def _eliminate(panel: np.ndarray, width: int, size: int, n_rows: int, sign: float, diagonal: np.ndarray) -> None:
+def _eliminate(panel: np.ndarray, width: int, size: int, n_rows: int, signs: np.ndarray, diagonal: np.ndarray) -> None:
     """Factorise the first `n_rows` rows of a panel."""
     for column in range(width):
         target = panel[column * size + column : column * size + n_rows]
         for pivot in range(column):
             source = panel[pivot * size + column : pivot * size + n_rows]
-            _subtract(target, source, sign * source[0])
+            _subtract(target, source, signs[pivot] * source[0])
         # A pivot that rounding has swallowed is raised to the size of that rounding.
         root = np.sqrt(max(abs(target[0]), 1e-15 * diagonal[column]))
-        scale = sign / root
+        scale = signs[column] / root
         for row in range(len(target)):
             target[row] *= scale
         target[0] = root
@@ -164,7 +200,7 @@ def _eliminate(panel: np.ndarray, width: int, size: int, n_rows: int, sign: floa
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _forward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: np.ndarray, tallest: int) -> None:
-    local = np.empty(tallest + 128)
+    local = np.empty(tallest + WIDEST)
     for front in sequence:
         own = values[fronts.first[front] : fronts.first[front + 1]]
         rows = fronts.updated[fronts.updated_start[front] : fronts.updated_start[front + 1]]
@@ -172,7 +208,7 @@ def _forward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: n
         local[:size] = 0.0
         for column in range(width):
             value = (own[column] + local[column]) / panel[column * size + column]
-            own[column] = value * fronts.sign[front]
+            own[column] = value * fronts.sign[fronts.first[front] + column]
             _subtract(local[column + 1 : size], panel[column * size + column + 1 :], value)
         change = local[width:]
         for row in range(len(rows)):
@@ -181,7 +217,7 @@ def _forward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: n
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _backward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: np.ndarray, tallest: int) -> None:
-    local = np.empty(tallest + 128)
+    local = np.empty(tallest + WIDEST)
     for front in sequence[::-1]:
         own = values[fronts.first[front] : fronts.first[front + 1]]
         rows = fronts.updated[fronts.updated_start[front] : fronts.updated_start[front + 1]]

@@ -12,7 +12,7 @@ from numba import njit
 from esagg.optimize._interior._newton import Newton
 from esagg.optimize._interior._standard import StandardForm
 
-TOLERANCE = 1e-7  # on any row or column, in units of a typical demand and a typical cost
+TOLERANCE = 1e-6  # on any row or column, in units of a typical demand and a typical cost
 _SAFETY = 10.0  # The cost of what violations remain is charged to the bounds this many times.
 _WEIGHTS = np.linspace(1, 0, 9)  # that a corrector may take
 
@@ -159,7 +159,9 @@ def _steepest_fall(low: int, high: int, values: np.ndarray, step: np.ndarray) ->
 
 
 @_kernel
-def _steepest_falls(low: int, high: int, values: np.ndarray, step: np.ndarray, change: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _steepest_falls(
+    low: int, high: int, values: np.ndarray, step: np.ndarray, change: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     """`_steepest_fall` of step + weight x change, for each weight."""
     falls, least, most_weight, least_weight = np.full(len(weights), 0.5), 0.5, weights[0], weights[-1]
     for i in range(np.uint64(low), np.uint64(high)):
@@ -171,7 +173,16 @@ def _steepest_falls(low: int, high: int, values: np.ndarray, step: np.ndarray, c
 
 
 @_kernel
-def _products_after(low: int, high: int, primal: np.ndarray, dual: np.ndarray, d_primal: np.ndarray, d_dual: np.ndarray, along_primal: float, along_dual: float) -> float:
+def _products_after(
+    low: int,
+    high: int,
+    primal: np.ndarray,
+    dual: np.ndarray,
+    d_primal: np.ndarray,
+    d_dual: np.ndarray,
+    along_primal: float,
+    along_dual: float,
+) -> float:
     total = 0.0
     for i in range(np.uint64(low), np.uint64(high)):
         total += (primal[i] + along_primal * d_primal[i]) * (dual[i] + along_dual * d_dual[i])
@@ -185,13 +196,26 @@ def _aim_at_zero(low: int, high: int, primal: np.ndarray, dual: np.ndarray, chan
 
 
 @_kernel
-def _aim_at_target(low: int, high: int, d_primal: np.ndarray, d_dual: np.ndarray, target: float, change: np.ndarray) -> None:
+def _aim_at_target(
+    low: int, high: int, d_primal: np.ndarray, d_dual: np.ndarray, target: float, change: np.ndarray
+) -> None:
     for i in range(np.uint64(low), np.uint64(high)):
         change[i] = target - d_primal[i] * d_dual[i]
 
 
 @_kernel
-def _aim_at_centre(low: int, high: int, primal: np.ndarray, dual: np.ndarray, d_primal: np.ndarray, d_dual: np.ndarray, along_primal: float, along_dual: float, target: float, change: np.ndarray) -> None:
+def _aim_at_centre(
+    low: int,
+    high: int,
+    primal: np.ndarray,
+    dual: np.ndarray,
+    d_primal: np.ndarray,
+    d_dual: np.ndarray,
+    along_primal: float,
+    along_dual: float,
+    target: float,
+    change: np.ndarray,
+) -> None:
     """Pull the products that a longer step would leave far from the target back towards it."""
     for i in range(np.uint64(low), np.uint64(high)):
         product = (primal[i] + along_primal * d_primal[i]) * (dual[i] + along_dual * d_dual[i])

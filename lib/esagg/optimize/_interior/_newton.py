@@ -20,8 +20,9 @@ from scipy.sparse import coo_array, csc_array, csr_array
 from esagg.optimize._interior._factor import Factor, Mapper
 from esagg.optimize._interior._standard import StandardForm
 
-# These keep the matrix quasi-definite, so that it can be factorised in any order.
-_COLUMN_SHIFT, _ROW_SHIFT = 1e-12, 1e-8
+# These keep the matrix quasi-definite, so that it can be factorised in any order. The product of
+# the last two must stay near the rounding error, or linked periods lose their accuracy.
+_COLUMN_SHIFT, _KEPT_SHIFT, _ROW_SHIFT = 1e-12, 1e-10, 1e-6
 
 
 class _Columns(NamedTuple):
@@ -69,7 +70,9 @@ class Newton:
         """Fill in b - A x + s and c - Aᵀ y - z."""
         form, n, n_short, n_limits = self._form, self._n, self._n_short, self._form.n_limits
         x = np.concatenate([np.zeros(self._n_rows), primal[n_short:n], [0.0]])
-        gathered = sum(self.split(_residuals, n_short, self._short, form.cost, form.rhs, primal, dual, x, of_rows, of_columns))
+        gathered = sum(
+            self.split(_residuals, n_short, self._short, form.cost, form.rhs, primal, dual, x, of_rows, of_columns)
+        )
         of_rows[n_limits:] = form.rhs[n_limits:] - gathered[: self._n_rows] - self._kept.T @ primal[n_short:n]
         of_rows[n_limits : form.n_inequalities] += primal[n + n_limits :]
         from_rows = self._kept @ dual[n + n_limits :] + gathered[self._n_rows : -1]
@@ -83,11 +86,18 @@ class Newton:
         slack = slice(n + self._form.n_limits, len(primal))
         self._diagonal[:n_rows] = _ROW_SHIFT
         self._diagonal[: slack.stop - slack.start] += primal[slack] / dual[slack]
-        self._diagonal[n_rows:] = -(dual[n_short:n] / primal[n_short:n] + _COLUMN_SHIFT + from_limits)
+        self._diagonal[n_rows:] = -(dual[n_short:n] / primal[n_short:n] + _KEPT_SHIFT + from_limits)
         self._entries = np.concatenate(list(self._map(lambda part: part @ self._weights, self._assembly)))
         self.factor.factorise(self._entries)
 
-    def solve(self, of_rows: np.ndarray, of_columns: np.ndarray, of_pairs: np.ndarray, d_primal: np.ndarray, d_dual: np.ndarray) -> None:
+    def solve(
+        self,
+        of_rows: np.ndarray,
+        of_columns: np.ndarray,
+        of_pairs: np.ndarray,
+        d_primal: np.ndarray,
+        d_dual: np.ndarray,
+    ) -> None:
         """Fill in the step that removes the residuals and changes each pair's product by `of_pairs`."""
         primal, dual, n, n_short, n_rows = self._primal, self._dual, self._n, self._n_short, self._n_rows
         n_limits = self._form.n_limits
@@ -152,7 +162,18 @@ def _sums(columns: _Columns) -> np.ndarray:
 
 
 @_kernel
-def _residuals(low: int, high: int, columns: _Columns, cost: np.ndarray, rhs: np.ndarray, primal: np.ndarray, dual: np.ndarray, kept: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray) -> np.ndarray:
+def _residuals(
+    low: int,
+    high: int,
+    columns: _Columns,
+    cost: np.ndarray,
+    rhs: np.ndarray,
+    primal: np.ndarray,
+    dual: np.ndarray,
+    kept: np.ndarray,
+    of_rows: np.ndarray,
+    of_columns: np.ndarray,
+) -> np.ndarray:
     sums, n_limits = _sums(columns), len(columns.slope)
     slack, limit_dual, y = primal[columns.n_columns :], dual[columns.n_columns :], dual[columns.n_columns + n_limits :]
     for j in range(np.uint64(low), np.uint64(high)):
@@ -184,7 +205,16 @@ def _weigh(low: int, high: int, columns: _Columns, primal: np.ndarray, dual: np.
 
 
 @_kernel
-def _reduce(low: int, high: int, columns: _Columns, primal: np.ndarray, dual: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray, of_pairs: np.ndarray) -> np.ndarray:
+def _reduce(
+    low: int,
+    high: int,
+    columns: _Columns,
+    primal: np.ndarray,
+    dual: np.ndarray,
+    of_rows: np.ndarray,
+    of_columns: np.ndarray,
+    of_pairs: np.ndarray,
+) -> np.ndarray:
     sums, n = _sums(columns), columns.n_columns
     slack, limit_dual, of_limits = primal[n:], dual[n:], of_pairs[n:]
     for j in range(np.uint64(low), np.uint64(high)):
@@ -201,7 +231,19 @@ def _reduce(low: int, high: int, columns: _Columns, primal: np.ndarray, dual: np
 
 
 @_kernel
-def _expand(low: int, high: int, columns: _Columns, primal: np.ndarray, dual: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray, of_pairs: np.ndarray, solution: np.ndarray, d_primal: np.ndarray, d_dual: np.ndarray) -> None:
+def _expand(
+    low: int,
+    high: int,
+    columns: _Columns,
+    primal: np.ndarray,
+    dual: np.ndarray,
+    of_rows: np.ndarray,
+    of_columns: np.ndarray,
+    of_pairs: np.ndarray,
+    solution: np.ndarray,
+    d_primal: np.ndarray,
+    d_dual: np.ndarray,
+) -> None:
     n = columns.n_columns
     slack, limit_dual, of_limits, d_slack, d_limit = primal[n:], dual[n:], of_pairs[n:], d_primal[n:], d_dual[n:]
     for j in range(np.uint64(low), np.uint64(high)):
@@ -224,7 +266,9 @@ def _expand(low: int, high: int, columns: _Columns, primal: np.ndarray, dual: np
 
 
 @_kernel
-def _multiply(low: int, high: int, rows: np.ndarray, columns: np.ndarray, entries: np.ndarray, vector: np.ndarray) -> np.ndarray:
+def _multiply(
+    low: int, high: int, rows: np.ndarray, columns: np.ndarray, entries: np.ndarray, vector: np.ndarray
+) -> np.ndarray:
     product = np.zeros(len(vector))
     for at in range(np.uint64(low), np.uint64(high)):
         row, column = np.uint32(rows[at]), np.uint32(columns[at])

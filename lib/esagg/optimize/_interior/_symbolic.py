@@ -8,14 +8,14 @@ from numba import njit
 from scipy.sparse import coo_array, csc_array, csr_array, diags_array
 from scipy.sparse.linalg import spilu
 
-_WIDEST = 96  # pivots in one front
+WIDEST = 192  # pivots in one front
 
 
 class Fronts(NamedTuple):
     """Front f eliminates the nodes `first[f]:first[f + 1]`, and updates those in its run of `updated`."""
 
     first: np.ndarray
-    sign: np.ndarray  # of the front's pivots
+    sign: np.ndarray  # of each node's pivot
     updated_start: np.ndarray
     updated: np.ndarray
     place_in_parent: np.ndarray  # for each of `updated`, its row in the parent's front
@@ -45,7 +45,7 @@ def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.nd
     low, high = np.minimum(position[rows], position[columns]), np.maximum(position[rows], position[columns])
     earlier = coo_array((np.ones(len(low), bool), (high, low)), shape=(n, n)).tocsr()
     parent, below = _elimination_tree(earlier.indptr, earlier.indices)
-    front_of, front_parent, height = _merge_nodes(parent, below, sign[order])
+    front_of, front_parent, height = _merge_nodes(parent, below)
     order = order[np.argsort(front_of, kind="stable")]
     first = _starts(np.bincount(front_of))
 
@@ -56,7 +56,9 @@ def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.nd
     children = has_parent[np.argsort(front_parent[has_parent], kind="stable")]
     child_start = _starts(np.bincount(front_parent[has_parent], minlength=len(height)))
     updated_start = _starts(height)
-    updated, in_parent, entry_place = _front_rows(first, updated_start, child_start, children, later.indptr, later.indices)
+    updated, in_parent, entry_place = _front_rows(
+        first, updated_start, child_start, children, later.indptr, later.indices
+    )
 
     width = np.diff(first)
     flops = width * (width + height).astype(float) ** 2
@@ -69,7 +71,7 @@ def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.nd
         workspace = _stack_updates(sequence, owner, height, child_start, children, update_start, workspace)
     fronts = Fronts(
         first,
-        sign[order][first[:-1]],
+        sign[order],
         updated_start,
         updated,
         in_parent,
@@ -105,7 +107,9 @@ def _minimum_degree(rows: np.ndarray, columns: np.ndarray, last: np.ndarray) -> 
     dominant = csc_array(graph + diags_array(np.full(len(early), 1e9, np.float32)))
     dominant.indices, dominant.indptr = dominant.indices.astype(np.int32), dominant.indptr.astype(np.int32)
     options = {"SymmetricMode": True, "Equil": False}
-    factor = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+    factor = spilu(
+        dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options
+    )
     return np.concatenate([early[np.argsort(factor.perm_c)], np.flatnonzero(last)])
 
 
@@ -127,13 +131,13 @@ def _elimination_tree(start: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarra
 
 
 @njit(cache=True, nogil=True)
-def _merge_nodes(parent: np.ndarray, below: np.ndarray, sign: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Join nodes to their parents where few zeros come of it.
+def _merge_nodes(parent: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Join nodes to their parents where the zeros that come of it cost less than passing on an update.
 
     Returns each node's front, and each front's parent and height. Every subtree is a run of fronts.
     """
     n = len(parent)
-    width, zeros, joins = np.ones(n, np.int64), np.zeros(n, np.int64), np.zeros(n, np.bool_)
+    width, joins = np.ones(n, np.int64), np.zeros(n, np.bool_)
     subtree = np.ones(n, np.int64)  # fronts in the node's subtree
     for node in range(n):
         above = parent[node]
@@ -141,9 +145,8 @@ def _merge_nodes(parent: np.ndarray, below: np.ndarray, sign: np.ndarray) -> tup
             continue
         joined = width[node] + width[above]
         padding = width[node] * (width[above] + below[above] - below[node])
-        all_zeros = padding + zeros[node] + zeros[above]
-        if sign[node] == sign[above] and joined <= _WIDEST and all_zeros <= 12 + 0.12 * joined * (joined / 2 + below[above]):
-            joins[node], width[above], zeros[above] = True, joined, all_zeros
+        if joined <= WIDEST and padding <= 12 + below[node] ** 2 / 40:
+            joins[node], width[above] = True, joined
         subtree[above] += subtree[node] - joins[node]
     n_fronts = n - joins.sum()
     front_of, front_parent, height = np.empty(n, np.int64), np.full(n_fronts, -1), np.empty(n_fronts, np.int64)
@@ -222,7 +225,7 @@ def _share_out(
     heaviest = [(-total[root], root) for root in np.flatnonzero(parent < 0)]
     heapq.heapify(heaviest)
     fair_share, master_work = work.sum() / threads, 0.0
-    while heaviest and -heaviest[0][0] > fair_share / 6 and master_work < fair_share / 2:
+    while heaviest and -heaviest[0][0] > fair_share / 4 and master_work < fair_share / 2:
         front = heapq.heappop(heaviest)[1]
         master_work += work[front]
         for child in children[child_start[front] : child_start[front + 1]]:

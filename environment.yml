@@ -1,0 +1,29 @@
+# conda env create, then conda activate esagg. A test keeps this in step with pyproject.toml.
+name: esagg
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - geopandas>=1.0
+  - highspy>=1.15
+  - ipykernel>=6.29
+  - jinja2>=3.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - linopy>=0.10
+  - matplotlib>=3.9
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=3.0
+  - papermill>=2.6
+  - scikit-learn>=1.5
+  - scipy>=1.16
+  - seaborn>=0.13
+  - threadpoolctl>=3.5
+  - tomli-w>=1.0
+  - xarray>=2026.1
+  - pip
+  - pip:
+      - kmedoids>=0.5
+      - --editable .

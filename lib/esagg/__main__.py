@@ -1,0 +1,3 @@
+from esagg.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,141 @@
+"""The `esagg` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import esagg
+from esagg import study
+from esagg.errors import InputError, SolveError
+from esagg.io._csv import write_table
+from esagg.io._files import FORMAT, replacing_files, write_json
+from esagg.optimize._certify import relative_gap
+from esagg.optimize._solvers import SOLVERS
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit with 0 on success, 2 for a mistake of the user's, 130 on Ctrl-C, and 1 for any other failure."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"esagg: warning: {message}", file=sys.stderr)
+            arguments = _parser().parse_args(argv)
+            arguments.command(arguments)
+    except (InputError, SolveError, study.NotebookError) as error:
+        print(f"esagg: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("esagg: interrupted. Earlier results are intact.", file=sys.stderr)
+        return 130
+    return 0
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="esagg", description=esagg.__doc__)
+    parser.add_argument("--version", action="version", version=f"esagg {esagg.__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+
+    run = commands.add_parser("run", help="run the study's notebooks")
+    run.set_defaults(command=_run)
+    run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="a number, name or path (default: all)")
+    run.add_argument(
+        "-p",
+        dest="parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter; write a list as 4,8,12",
+    )
+    run.add_argument("--profile", default="default", help="'paper' takes the papers' larger grids")
+    run.add_argument("--out", type=Path, default=Path("runs/latest"), metavar="DIR", help="default: runs/latest")
+    run.add_argument("--in-place", action="store_true", help="also replace the committed notebooks, figures and tables")
+
+    reduce = commands.add_parser("reduce", help="write a smaller system, with the maps that made it")
+    reduce.set_defaults(command=_reduce)
+    reduce.add_argument("--days", type=int, metavar="N", help="representative days")
+    reduce.add_argument("--segments", type=int, metavar="N", help="steps in each day")
+    reduce.add_argument("--window", type=int, default=0, metavar="HOURS", help="for dynamic time warping (default: 0)")
+    reduce.add_argument("--representation", default="duration", help="duration (default), medoid or mean")
+
+    solve = commands.add_parser("solve", help="find the least-cost capacities, with bounds on the optimum")
+    solve.set_defaults(command=_solve)
+    solve.add_argument("--gap", type=float, help="stop once the plan is proven within this share, such as 0.01")
+    solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best plan so far")
+    solve.add_argument("--solver", default="auto", choices=SOLVERS, help="for a solve to the optimum (default: auto)")
+
+    for each in (reduce, solve):
+        each.add_argument("system", metavar="SYSTEM", help="a folder, a netCDF file or an example's name")
+        each.add_argument("--out", type=Path, required=True, metavar="DIR")
+    return parser
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    options = {name: getattr(arguments, name) for name in ("profile", "out", "in_place")}
+    study.run(arguments.notebooks, dict(arguments.parameters), **options, progress=True)
+    print(f"Open {arguments.out / 'index.html'}")
+
+
+def _reduce(arguments: argparse.Namespace) -> None:
+    if arguments.days is None and arguments.segments is None:
+        raise InputError("reduce needs something to reduce: give --days or --segments.")
+    if arguments.out.resolve() == Path(arguments.system).resolve():
+        raise InputError(f"--out {arguments.out} would overwrite the system itself. Choose another folder.")
+    small = system = esagg.load_system(arguments.system)
+    days = esagg.cluster_periods(
+        small,
+        -int(-small.timeline.hours // 24) if arguments.days is None else arguments.days,
+        n_segments=arguments.segments,
+        window=arguments.window,
+        representation=arguments.representation,
+    )
+    small = days.apply(small)
+    esagg.write_system(small, arguments.out)
+    print(f"From {system}\nto   {small}\nin   {arguments.out}")
+
+
+def _solve(arguments: argparse.Namespace) -> None:
+    to_a_gap = arguments.gap is not None or arguments.time_limit is not None
+    if to_a_gap and arguments.solver not in ("auto", "interior"):
+        raise InputError(
+            f"--solver {arguments.solver} solves to the optimum. Leave out --gap and --time-limit, or --solver."
+        )
+    system = esagg.load_system(arguments.system)
+    # The folder is claimed first, so that a bad path does not cost a long solve.
+    with replacing_files(arguments.out) as scratch:
+        result, lower, upper, status = _certified(system, arguments) if to_a_gap else _optimal(system, arguments)
+        summary: dict[str, Any] = {"cost": upper, "lower": lower, "upper": upper, "gap": relative_gap(lower, upper)}
+        summary |= {"unserved_mwh": result.unserved_mwh, "status": status, "format": FORMAT}
+        table = result.capacities.to_frame().join(system.components[["kind", "technology", "region", "existing"]])
+        write_table(table.reset_index(), scratch / "capacities.csv")
+        write_json(summary, scratch / "summary.json")
+    print(
+        f"Cost {upper:,.0f} EUR a year, within {summary['gap']:.3%} of the optimum ({status}). Written to {arguments.out}"
+    )
+
+
+_Outcome = tuple[esagg.Plan | esagg.Deployment | esagg.Certificate, float, float, str]
+
+
+def _optimal(system: esagg.System, arguments: argparse.Namespace) -> _Outcome:
+    plan = esagg.solve(system, solver=arguments.solver)
+    return plan, plan.lower, plan.cost, "proven"
+
+
+def _certified(system: esagg.System, arguments: argparse.Namespace) -> _Outcome:
+    proof = esagg.certify(system, arguments.gap or 0.0, time_limit=arguments.time_limit, progress=True)
+    if proof.status == "proven":
+        # The proof's own dispatch is only good enough, and overstates what goes unserved.
+        print("Proven. Dispatching the plan at least cost; Ctrl-C skips that.", file=sys.stderr, flush=True)
+        with suppress(KeyboardInterrupt):
+            real = esagg.deploy(proof, system)
+            return real, proof.lower, max(proof.lower, min(real.cost, proof.upper)), proof.status
+    return proof, proof.lower, proof.upper, proof.status

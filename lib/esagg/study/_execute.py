@@ -1,0 +1,71 @@
+"""Execute one notebook, in the environment that holds esagg."""
+
+import copy
+import logging
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from esagg.study._notebook import Notebook
+from esagg.study._outputs import OUT_VARIABLE
+
+
+def execute(
+    notebook: Notebook, overrides: Mapping[str, Any], out: Path, progress: bool
+) -> tuple[nbformat.NotebookNode, tuple[str, str] | None]:
+    """The executed notebook, and the name and text of the error that stopped it, if one did."""
+
+    class OwnKernel(AsyncKernelManager):
+        # A kernel that is looked up by name may belong to another environment.
+        @property
+        def kernel_spec(self) -> KernelSpec:
+            command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+            environment = {
+                OUT_VARIABLE: str(out.resolve()).replace("$", "$$"),
+                "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+            }
+            return KernelSpec(argv=command, language="python", env=environment)
+
+    failure = None
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    with TemporaryDirectory() as scratch:
+        executed = Path(scratch, "executed.ipynb")
+        try:
+            papermill.execute_notebook(
+                copy.deepcopy(notebook.content),
+                executed,
+                dict(overrides),
+                kernel_name="python3",
+                language="python",
+                progress_bar={"desc": notebook.name, "leave": False, "disable": None} if progress else False,
+                request_save_on_cell_execute=False,
+                kernel_manager_class=OwnKernel,
+            )
+        except papermill.PapermillExecutionError as error:
+            failure = error.ename, f"{error.evalue} (cell {error.exec_count})"
+        except DeadKernelError:
+            return notebook.content, ("DeadKernel", "its Python process died, most likely for lack of memory")
+        result = nbformat.read(executed, as_version=4)
+    # papermill takes Ctrl-C for the end of the notebook.
+    if failure is None and any(cell.metadata["papermill"]["status"] != "completed" for cell in result.cells):
+        raise KeyboardInterrupt
+    return _tidied(result), failure
+
+
+def _tidied(result: nbformat.NotebookNode) -> nbformat.NotebookNode:
+    """Without clock times and paths, so that a run changes a notebook only where its results change."""
+    result.metadata.pop("papermill", None)
+    for cell in result.cells:
+        cell.metadata.pop("papermill", None)
+        cell.metadata.pop("execution", None)
+        if not cell.metadata.get("tags"):
+            cell.metadata.pop("tags", None)
+    return result

@@ -1,0 +1,102 @@
+"""A notebook of the study: how it is found, and which parameters it takes."""
+
+import ast
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import nbformat
+
+from esagg._shipped import shipped
+from esagg.errors import InputError, _suggestion
+from esagg.io._files import read_bytes
+
+PROFILES = ("default", "paper")
+
+
+@dataclass(frozen=True)
+class Notebook:
+    path: Path
+    content: nbformat.NotebookNode
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        source = read_bytes(path)
+        try:
+            return cls(path, nbformat.reads(source.decode("utf-8-sig"), as_version=4))
+        except (ValueError, AttributeError, nbformat.ValidationError) as error:
+            raise InputError(f"{path} is not a notebook: {error}") from error
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def title(self) -> str:
+        headings = (cell.source for cell in self.content.cells if cell.cell_type == "markdown")
+        return next((text[2:].partition("\n")[0] for text in headings if text.startswith("# ")), self.name)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """What the cell tagged `parameters` assigns."""
+        cells = [cell.source for cell in self.content.cells if "parameters" in cell.metadata.get("tags", ())]
+        try:
+            lines = ast.parse("\n".join(cells)).body
+            return {
+                ast.unparse(line.targets[0]): ast.literal_eval(line.value)
+                for line in lines
+                if isinstance(line, ast.Assign)
+            }
+        except (SyntaxError, ValueError) as error:
+            raise InputError(f"{self.path}: the parameters cell may only assign plain values.") from error
+
+    def overrides(self, profile: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        """The profile's values, and then those of the user's that this notebook takes."""
+        defaults = self.defaults
+        preset = self.content.metadata.get("esagg", {}).get("profiles", {}).get(profile, {})
+        return dict(preset) | {
+            name: _like(defaults[name], value, name) for name, value in given.items() if name in defaults
+        }
+
+
+def find_notebooks(wanted: Iterable[str | int]) -> list[Notebook]:
+    """Notebooks by number, name or path. None wanted means the whole series."""
+    series = sorted(shipped("notebooks").glob("[0-9][0-9]_*.ipynb"))
+    paths = [_find(str(each), series) for each in wanted] or series
+    return [Notebook.read(path) for path in dict.fromkeys(paths)]
+
+
+def _find(wanted: str, series: list[Path]) -> Path:
+    if wanted.endswith(".ipynb") and Path(wanted).is_file():
+        return Path(wanted)
+    for path in series:
+        number, _, words = path.stem.partition("_")
+        if wanted.zfill(2) == number or wanted.removesuffix(".ipynb") in (path.stem, words):
+            return path
+    raise InputError(f"There is no notebook {wanted!r}. {_suggestion(wanted, [path.stem for path in series])}")
+
+
+def _like(default: Any, value: Any, name: str) -> Any:
+    """Read a value from the command line as the kind of thing that its default is. Names stay text."""
+    if isinstance(default, list):
+        if isinstance(value, str):
+            value = [item.strip().strip("'\"") for item in value.strip("[]").split(",") if item.strip()]
+        items = value if isinstance(value, list | tuple) else [value]
+        return [_like(default[0] if default else "", item, name) for item in items]
+    if not isinstance(value, str) or isinstance(default, str):
+        return str(value) if isinstance(value, Path) else value
+    try:
+        parsed = json.loads({"none": "null"}.get(value.lower(), value.lower()))
+    except ValueError:
+        parsed = value
+    kinds: dict[type, tuple[tuple[type, ...], str]] = {
+        bool: ((bool,), "true or false"),
+        int: ((int,), "a whole number"),
+        float: ((int, float), "a number"),
+    }
+    allowed, words = kinds.get(type(default), ((type(parsed),), ""))
+    if type(parsed) not in allowed:
+        raise InputError(f"The parameter {name} must be {words}, such as {default!r}, not {value!r}.")
+    return parsed

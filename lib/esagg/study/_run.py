@@ -1,0 +1,131 @@
+"""Run notebooks into a folder. A notebook's files arrive only once it has succeeded."""
+
+import json
+import platform
+import shutil
+import sys
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+from esagg._shipped import study_root
+from esagg._threads import available_threads
+from esagg.errors import InputError, _check_choice, _suggestion
+from esagg.io._files import FORMAT, FilePath, check_format, read_bytes, replacing_file, replacing_files, write_json
+from esagg.study._outputs import NOTES
+from esagg.study._page import write_page
+
+if TYPE_CHECKING:
+    from esagg.study._notebook import Notebook
+
+_PACKAGES = ("esagg", "highspy", "linopy", "numba", "numpy", "pandas", "scikit-learn", "scipy", "xarray")
+
+
+class NotebookError(RuntimeError):
+    """A notebook failed for a reason other than its input."""
+
+
+def run(
+    notebooks: Iterable[str | int] = (),
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    profile: str = "default",
+    out: FilePath = "runs/latest",
+    in_place: bool = False,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Run notebooks by number, name or path, or the whole series, and return what `run.json` holds.
+
+    Args:
+        parameters: Each goes to the notebooks that have it.
+        profile: "default", or "paper" for the papers' larger grids.
+        in_place: Also replace the study's own notebooks, figures and tables with this run's.
+    """
+    # Jupyter's libraries are slow to load, and notebooks import this package too.
+    from esagg.study._notebook import PROFILES, find_notebooks
+
+    _check_choice("profile", profile, PROFILES)
+    chosen, given, folder = find_notebooks(notebooks), dict(parameters or {}), Path(out)
+    known = sorted({name for notebook in chosen for name in notebook.defaults})
+    for name in given:
+        if name not in known:
+            raise InputError(f"No chosen notebook has the parameter {name!r}. {_suggestion(name, known)}")
+    if in_place and (given or profile != "default"):
+        raise InputError("--in-place stores the notebooks' own defaults. Leave out -p and --profile, or leave it out.")
+    if folder.resolve() in {
+        notebook.path.resolve().parent.parent for notebook in chosen if notebook.path.parent.name == "notebooks"
+    }:
+        raise InputError(f"--out {folder} would overwrite the notebooks themselves. Use --in-place, or another folder.")
+    overrides = [notebook.overrides(profile, given) for notebook in chosen]
+
+    summary = {"format": FORMAT, "notebooks": _earlier_notebooks(folder / "run.json")}
+    summary["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    summary["threads"] = available_threads()
+    for position, (notebook, values) in enumerate(zip(chosen, overrides, strict=True), start=1):
+        if progress:
+            print(f"[{position}/{len(chosen)}] {notebook.name}", file=sys.stderr, flush=True)
+        entry = {"title": notebook.title, "profile": profile, **_run_one(notebook, values, folder, progress)}
+        summary["notebooks"] = entries = dict(sorted({**summary["notebooks"], notebook.name: entry}.items()))
+        summary["seconds"] = round(sum(each["seconds"] for each in entries.values()), 1)
+        write_json(summary, folder / "run.json")
+        write_page(summary, folder)
+        if in_place:
+            _store(notebook, entry, folder)
+        if progress:
+            print(f"      done in {entry['seconds']:.0f} s", file=sys.stderr, flush=True)
+    return summary
+
+
+def _run_one(notebook: "Notebook", overrides: dict[str, Any], folder: Path, progress: bool) -> dict[str, Any]:
+    import nbformat
+
+    from esagg.study._execute import execute
+
+    started, failed = perf_counter(), Path("failed", notebook.path.name)
+    with replacing_files(folder) as scratch:
+        executed, failure = execute(notebook, overrides, scratch, progress)
+        with replacing_file(folder / failed if failure else scratch / "notebooks" / notebook.path.name) as path:
+            nbformat.write(executed, path)
+        if failure:
+            kind, cause = failure
+            if kind == InputError.__name__:
+                raise InputError(f"{notebook.name}: {cause}")
+            raise NotebookError(
+                f"{notebook.name} failed: {kind}: {cause}. It is saved as {folder / failed}; earlier results are intact."
+            )
+        lines = (scratch / NOTES).read_text("utf-8").splitlines() if (scratch / NOTES).exists() else []
+        (scratch / NOTES).unlink(missing_ok=True)
+    (folder / failed).unlink(missing_ok=True)
+    notes = [json.loads(line, parse_constant=lambda _: None) for line in lines]
+    return {
+        "parameters": notebook.defaults | overrides,
+        "seconds": round(perf_counter() - started, 1),
+        "results": {name: value for note in notes for name, value in note.get("results", {}).items()},
+        **{
+            f"{kind}s": list(dict.fromkeys(note[kind] for note in notes if kind in note))
+            for kind in ("finding", "figure", "table")
+        },
+    }
+
+
+def _earlier_notebooks(path: Path) -> dict[str, Any]:
+    if not path.exists():
+        return {}
+    try:
+        earlier = json.loads(read_bytes(path))
+        version, notebooks = earlier["format"], dict(earlier["notebooks"])
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not the record of an esagg run. Move it away, or choose another --out.") from error
+    check_format(version, path)
+    return notebooks
+
+
+def _store(notebook: "Notebook", entry: dict[str, Any], folder: Path) -> None:
+    copies = {folder / "notebooks" / notebook.path.name: notebook.path}
+    copies |= {folder / name: study_root() / name for name in entry["figures"]}
+    copies |= {folder / name: study_root() / "data" / "results" / Path(name).name for name in entry["tables"]}
+    for source, target in copies.items():
+        with replacing_file(target) as scratch:
+            shutil.copyfile(source, scratch)

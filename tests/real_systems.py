@@ -1,0 +1,62 @@
+"""Series and a system from the Dispa-SET data of 2016. The benchmarks use them too."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import pdist, squareform
+
+import esagg
+
+PAPER_COUNTRIES = "AT BE CH CZ DE DK EE ES FI FR IE LT LU LV NL NO PL SE UK".split()  # noqa: SIM905
+KINDS = {"PHOT": "pv", "WTON": "onshore", "WTOF": "offshore"}
+HOURS = pd.date_range("2016-01-01", periods=8784, freq="h")
+
+
+def series_2016(data, countries):
+    """Hour by (kind, country). Offshore wind is zero where a country has none."""
+    columns = {}
+    for country in countries:
+        columns["demand", country] = pd.read_csv(data / f"europe-2016/load/{country}.csv", header=None)[1].to_numpy()
+        availability = pd.read_csv(data / f"europe-2016/availability/{country}.csv")
+        columns |= {(kind, country): availability[name].to_numpy() for name, kind in KINDS.items()}
+    return pd.DataFrame(columns, HOURS).sort_index(axis=1)
+
+
+def system_2016(data):
+    """The 29 complete countries, with the `europe` example's technologies and synthesised potentials and lines.
+
+    Lines join countries that share a border, and the shortest links that connect the rest.
+    """
+    example = esagg.load_example("europe")
+    countries = sorted({path.stem for path in (data / "europe-2016/load").glob("*.csv")} - {"ME", "RS"})
+    series = series_2016(data, countries)
+    shapes = gpd.read_file(data / "nuts/NUTS_RG_60M_2013.shp").set_index("NUTS_ID").loc[countries].geometry
+    shapes = shapes.clip((-12, 34, 35, 72)).loc[countries].to_crs("EPSG:3035")
+
+    def everywhere(table):
+        rows = pd.concat([table[table["region"] == "DE"].assign(region=country) for country in countries])
+        return rows.set_axis(pd.Index(rows["region"] + " " + rows["technology"], name="name"))
+
+    profiles = pd.DataFrame(
+        {f"{country} {kind}": series[kind, country] for kind, country in series if kind != "demand"}
+    )
+    generators = everywhere(example.generators).drop(profiles.columns[profiles.max() == 0])
+    generators["max_capacity"] *= (shapes.area / shapes.area["DE"])[generators["region"]].to_numpy()
+    km = squareform(pdist(np.column_stack([shapes.centroid.x, shapes.centroid.y]))) / 1e3
+    joined = np.array([shapes.distance(shape) < 1e3 for shape in shapes]) | (minimum_spanning_tree(km).toarray() > 0)
+    per_km = example.lines[["capital_cost", "loss"]].iloc[0] / example.lines["length_km"].iloc[0]
+    lines = pd.DataFrame(
+        {"name": f"{countries[i]}-{countries[j]}", "from": countries[i], "to": countries[j], **(per_km * km[i, j])}
+        for i, j in zip(*np.nonzero(np.triu(joined | joined.T, 1)), strict=True)
+    )
+    return esagg.System(
+        demand=series["demand"],
+        availability=profiles.loc[:, profiles.max() > 0],
+        generators=generators,
+        converters=everywhere(example.converters),
+        stores=everywhere(example.stores),
+        lines=lines,
+        geometry=gpd.GeoDataFrame({"region": countries}, geometry=shapes.to_numpy(), crs=shapes.crs),
+        co2_price=example.co2_price,
+    )

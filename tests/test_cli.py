@@ -1,0 +1,134 @@
+"""The commands, as a user meets them."""
+
+import json
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+from synthetic import one_town, plant, random_system, table
+
+import esagg
+from esagg.cli import main
+
+
+def command(*words):
+    return main([str(word) for word in words])
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "failed" not in path.parts}
+
+
+@pytest.fixture
+def notebook(tmp_path):
+    parameters = 'n_periods = 2\nsystem = "europe"\nregions = ["DE"]\nfail = ""'
+    work = """
+import os, sys, pandas as pd, esagg
+from esagg import study
+study.save_table(pd.DataFrame({"region": regions, "n": n_periods}), "table")
+study.record(python=sys.executable)
+study.finding(f"<b>{system}")
+if fail == "input":
+    esagg.load_system(system)
+if fail == "bug":
+    1 / 0
+if fail == "death":
+    os._exit(1)
+"""
+    cells = [nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]}), nbformat.v4.new_code_cell(work)]
+    metadata = {
+        "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
+        "esagg": {"profiles": {"paper": {"n_periods": 20}}},
+    }
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), tmp_path / "mine.ipynb")
+    return tmp_path / "mine.ipynb"
+
+
+def test_run_passes_parameters_and_ignores_a_foreign_kernel(notebook, tmp_path, monkeypatch):
+    foreign = tmp_path / "jupyter/kernels/python3"
+    foreign.mkdir(parents=True)
+    (foreign / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "other", "language": "python"}))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    out = tmp_path / "a {b} $HOME"
+    assert (
+        command(
+            "run", notebook, "--profile", "paper", "-p", "regions", "NA,01,=1+1", "-p", "system", "01", "--out", out
+        )
+        == 0
+    )
+    entry = json.loads((out / "run.json").read_text())["notebooks"]["mine"]
+    assert entry["parameters"] == {"n_periods": 20, "system": "01", "regions": ["NA", "01", "=1+1"], "fail": ""}
+    assert entry["results"] == {"python": sys.executable}
+    assert (out / "tables/table.csv").read_text() == "region,n\nNA,20\n01,20\n'=1+1,20\n"
+    assert "&lt;b&gt;01" in (out / "index.html").read_text()
+    assert nbformat.read(out / "notebooks/mine.ipynb", 4).cells[-1].outputs
+
+
+def test_a_failing_notebook_names_its_cause_and_keeps_earlier_results(notebook, tmp_path, capsys):
+    out = tmp_path / "out"
+    assert command("run", notebook, "--out", out) == 0
+    before = contents(out)
+    for fail, code, cause in [
+        ("input", 2, "'nowhere' is no folder"),
+        ("bug", 1, "ZeroDivisionError"),
+        ("death", 1, "died"),
+    ]:
+        options = ["-p", "fail", fail, "-p", "system", "nowhere", "-p", "n_periods", 9]
+        assert command("run", notebook, *options, "--out", out) == code
+        error = capsys.readouterr().err
+        assert cause in error
+        assert "Traceback" not in error
+        assert contents(out) == before
+    assert (out / "failed/mine.ipynb").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["run", "-p", "n_period", "8"], "Did you mean 'n_periods'"),
+        (["run", "5", "-p", "n_periods", "many"], "n_periods must be a whole number"),
+        (["run", "temporal_clusterin"], "Did you mean '05_temporal_clustering'"),
+        (["run", "--profile", "papers"], "Did you mean 'paper'"),
+        (["solve", "eurpe"], "Did you mean 'europe'"),
+        (["solve", "europe", "--gap", "x"], "--gap"),
+        (["reduce", "europe", "--days", "400"], "from 1 to 365"),
+        (["reduce", "europe"], "give --days"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_is_written(words, message, tmp_path, capsys):
+    assert command(*words, "--out", tmp_path / "out") == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("options", [[], ["--gap", "0.01"]])
+def test_reduce_then_solve(options, tmp_path):
+    system = random_system(0, n_steps=96)
+    esagg.write_system(system, tmp_path / "full.nc")
+    assert command("reduce", tmp_path / "full.nc", "--days", 2, "--segments", 6, "--out", tmp_path / "small") == 0
+    assert command("solve", tmp_path / "small", *options, "--out", tmp_path / "out") == 0
+    small = esagg.cluster_periods(system, 2, n_segments=6).apply(system)
+    summary, optimum = json.loads((tmp_path / "out/summary.json").read_text()), esagg.solve(small).cost
+    assert summary["lower"] * (1 - 1e-9) <= optimum <= summary["upper"] * (1 + 1e-9)
+    assert summary["gap"] <= (0.01 if options else 1e-7)
+    real = esagg.deploy(pd.read_csv(tmp_path / "out/capacities.csv", index_col="name")["capacity"], small)
+    assert (summary["cost"], summary["unserved_mwh"]) == pytest.approx((real.cost, real.unserved_mwh), abs=1e-3)
+
+
+def test_a_model_without_an_optimum_exits_with_its_cause_and_keeps_earlier_results(tmp_path):
+    esagg.write_system(one_town(), tmp_path / "system")
+    assert command("solve", tmp_path / "system", "--out", tmp_path / "out") == 0
+    before = contents(tmp_path / "out")
+    for cause, changes in [
+        ("infeasible", {"co2_limit": -1}),
+        ("unbounded", {"generators": table(plant(marginal_cost=-9))}),
+    ]:
+        esagg.write_system(one_town(**changes), tmp_path / "system")
+        words = [sys.executable, "-m", "esagg", "solve", tmp_path / "system", "--out", tmp_path / "out"]
+        done = subprocess.run(words, capture_output=True, text=True, check=False)
+        assert done.returncode == 2
+        assert done.stderr.startswith(f"esagg: The model is {cause}")
+        assert contents(tmp_path / "out") == before
