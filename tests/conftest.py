@@ -8,7 +8,12 @@ import esagg
 
 # Shrinking is off: a smaller seed is no simpler case, and each try is a solve.
 settings.register_profile(
-    "seeded", derandomize=True, phases=[Phase.explicit, Phase.generate], deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    phases=[Phase.explicit, Phase.generate],
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 

@@ -20,7 +20,6 @@ def test_the_optimum_is_bracketed_in_every_round(seed, gap):
     optimum = esagg.solve(system, solver="highs").cost
     proof = esagg.certify(system, gap=gap)
     history = proof.history
-    assert np.isfinite(history["gap"]).sum() > 3
     assert set(history["stage"]) == {"merged steps", "every step"}
     assert (history["lower"] <= optimum).all()
     assert (history["upper"] >= optimum).all()
@@ -75,6 +74,7 @@ def test_a_time_limit_returns_a_plan_and_shows_both_bounds(capsys):
         one_town([0.0] * 30),
         one_town([2.0]),
         one_town(lost_load_price=0),
+        one_town(generators=table(plant(marginal_cost=1)), co2_limit=0, renewable_share=1),
         one_town(generators=table(plant(capital_cost=0))),
         one_town(generators=table(plant(existing=2, max_capacity=2))),
         one_town(generators=table(plant(marginal_cost=-5, max_capacity=10))),

@@ -26,7 +26,8 @@ def test_every_kind_of_component_matters_in_the_random_systems():
     system = random_system(2, co2_limit=5e4)
     plan = esagg.solve(system)
     built = (plan.capacities - system.components["existing"]).groupby(system.components["technology"]).sum()
-    assert (built[["pv", "wind", "battery", "cavern", "electrolyser", "fuel cell", "line"]] > 0.1).all()
+    assert (built[["pv", "wind", "battery", "cavern", "electrolyser", "line"]] > 0.1).all()
+    assert plan.operation["taken"].sel(converter=["r0 fuel cell", "r1 fuel cell", "r2 fuel cell"]).sum() > 1
     generators = system.generators.query("land != ''")
     taken = (plan.capacities / generators["max_capacity"]).groupby(generators["land"]).sum()
     assert taken.max() == pytest.approx(1)

@@ -73,7 +73,9 @@ def write_folder(system: System, folder: Path) -> None:
             write_table(steps_table(system.timeline).reset_index(), scratch / "steps.csv")
         if (geometry := system.geometry) is not None:
             # GeoJSON is meant for longitude and latitude, and cannot name every other CRS.
-            geometry.to_file(scratch / ("regions.geojson" if geometry.crs == "EPSG:4326" else "regions.gpkg"), promote_to_multi=False)
+            geometry.to_file(
+                scratch / ("regions.geojson" if geometry.crs == "EPSG:4326" else "regions.gpkg"), promote_to_multi=False
+            )
         for position, each in enumerate(system.maps, start=1):
             write_map(each, scratch / "maps" / f"{position:02d}_{each._to_record()['kind']}.json")
 

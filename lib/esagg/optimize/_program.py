@@ -28,6 +28,7 @@ class Program:
         arrays = model.matrices
         sign = np.where(arrays.sense == "<", -1.0, 1.0)
         matrix = csr_array(arrays.A)
+        assert arrays.clabels[-1] == len(arrays.clabels) - 1, "linopy has left out rows."
         matrix.data *= np.repeat(sign, np.diff(matrix.indptr))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

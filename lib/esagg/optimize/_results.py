@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from esagg.optimize._model import ExpansionModel, column
+from esagg.optimize._model import ExpansionModel, each
 from esagg.optimize._program import Solution
 from esagg.system import System
 
@@ -86,7 +86,7 @@ def result_fields(model: ExpansionModel, solution: Solution) -> dict[str, Any]:
     values = {
         name: labels.copy(data=solution.values[labels.to_numpy()].clip(0)) for name, labels in model.columns.items()
     }
-    rows, program = model.balance_rows.transpose(*model.demand.dims), model.program
+    rows, program = model.balance_rows, model.program
     surplus = (program.matrix @ solution.values - program.rhs).clip(0)
     operation = {
         "unserved": _by_bus(model, values["unserved"]),
@@ -95,7 +95,8 @@ def result_fields(model: ExpansionModel, solution: Solution) -> dict[str, Any]:
     operation |= {name: _by_name(model, values[name], dim) for name, dim in _OPERATION.items() if name in values}
     yearly, emitted = model.probability * model.hours, 0.0
     if "output" in values:
-        emitted = float((values["output"][-1] * column(model.table("generators"), "co2") * yearly).sum())
+        co2 = model.table("generators")["co2"][values["output"].indexes["component"]]
+        emitted = float((values["output"][-1] * each(co2) * yearly).sum())
     return {
         "system": model.system,
         "cost": solution.cost,
@@ -112,7 +113,7 @@ def result_fields(model: ExpansionModel, solution: Solution) -> dict[str, Any]:
 
 def _levels(model: ExpansionModel, values: dict[str, xr.DataArray]) -> xr.DataArray:
     time = model.system.timeline
-    no_stores = model.demand.isel(bus=[]).rename(bus="component")
+    no_stores = model.balance_rows.isel(bus=[]).rename(bus="component")
     level = values.get("level", no_stores)
     if time.periods is None or time.sequence is None:
         return level
@@ -120,9 +121,9 @@ def _levels(model: ExpansionModel, values: dict[str, xr.DataArray]) -> xr.DataAr
     step = xr.DataArray(np.concatenate(steps), dims="hour")
     level = level.isel(time=step).drop_vars("time")
     if "base" in values:
-        day = xr.DataArray(np.repeat(np.arange(len(steps)), [len(each) for each in steps]), dims="hour")
-        decayed = xr.DataArray(np.concatenate([time.decay_hours[each].cumsum() for each in steps]), dims="hour")
-        kept = (1 - column(model.table("stores"), "standing_loss")) ** decayed
+        day = xr.DataArray(np.repeat(np.arange(len(steps)), [len(run) for run in steps]), dims="hour")
+        decayed = xr.DataArray(np.concatenate([time.decay_hours[run].cumsum() for run in steps]), dims="hour")
+        kept = each(1 - model.table("stores")["standing_loss"]) ** decayed.variable
         level = level + values["base"].isel(day=day).drop_vars("day") * kept
     return level.assign_coords(hour=time.durations[step.to_numpy()].cumsum())
 
@@ -147,4 +148,4 @@ def _by_name(model: ExpansionModel, array: xr.DataArray, dim: str) -> xr.DataArr
 def _by_bus(model: ExpansionModel, array: xr.DataArray) -> xr.DataArray:
     places = [model.system.carriers, model.system.regions]
     coords = [*(array.indexes[dim] for dim in array.dims[:-1]), *places]
-    return _labelled(model, xr.DataArray(array.to_numpy().reshape([len(each) for each in coords]), coords))
+    return _labelled(model, xr.DataArray(array.to_numpy().reshape([len(index) for index in coords]), coords))

@@ -8,50 +8,48 @@ where `kept` is what standing losses have left of the base. Both parts are at le
 base of each representative, `top`, stands for all in the capacity limit. That is exact in every step.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from esagg.optimize._terms import Terms, add_constraint, add_variable, times
 from esagg.system import Timeline
 
 
-def add_levels(model: Any, level: Any, standing_loss: xr.DataArray, timeline: Timeline) -> tuple[Any, Any]:
+def add_levels(
+    model: Any, coords: Sequence[pd.Index], standing_loss: xr.Variable, timeline: Timeline
+) -> tuple[Terms, Terms]:
     """The highest level of each step, and the power that must flow into the store during it."""
-    time = level.indexes["time"]
+    years, scenarios, time, stores = coords
+    level = add_variable(model, "level", coords)
     periods = np.zeros(len(time), int) if timeline.periods is None else timeline.periods
     first = np.flatnonzero(np.diff(periods, prepend=-1))
     last = np.append(first[1:], len(time)) - 1
-
-    def by_step(values: np.ndarray) -> xr.DataArray:
-        return xr.DataArray(values, [time])
-
-    retention = (1 - standing_loss) ** by_step(timeline.decay_hours)
     previous = np.arange(len(time)) - 1
     previous[first] = last
-    before = _pick(level, "time", previous, time) * retention
+    before = level.isel(time=previous)
+    retention = (1 - standing_loss) ** xr.Variable("time", timeline.decay_hours)
+    per_hour = 1 / xr.Variable("time", timeline.durations)
     if timeline.sequence is None or not timeline.linked:
-        return level, (level - before) / by_step(timeline.durations)
+        return [(1, level)], times([(1, level), (-retention, before)], per_hour)
 
-    years, scenarios, stores = (level.indexes[dim] for dim in ("year", "scenario", "component"))
     groups, days = pd.RangeIndex(len(first), name="period"), pd.RangeIndex(len(timeline.sequence), name="day")
-    start = model.add_variables(0, np.inf, [years, scenarios, groups, stores], name="start")
-    top = model.add_variables(0, np.inf, [years, scenarios, groups, stores], name="top")
-    base = model.add_variables(0, np.inf, [years, scenarios, days, stores], name="base")
+    by_day = [years, scenarios, days, stores]
+    start, top = (add_variable(model, name, [years, scenarios, groups, stores]) for name in ("start", "top"))
+    base = add_variable(model, "base", by_day)
+    kept = (1 - standing_loss) ** xr.Variable(
+        "time", pd.Series(timeline.decay_hours).groupby(periods).cumsum().to_numpy()
+    )
 
-    opens = by_step(np.isin(time, first).astype(float))
-    before = before * (1 - opens) + _pick(start, "period", periods, time) * (retention * opens)
-    kept = (1 - standing_loss) ** by_step(pd.Series(timeline.decay_hours).groupby(periods).cumsum().to_numpy())
-    sequence, tomorrow = timeline.sequence, np.roll(days, -1)
-    evening = base * _pick(kept, "time", last[sequence], days) + _pick(level, "time", last[sequence], days)
-    morning = _pick(base, "day", tomorrow, days) + _pick(start, "period", sequence[tomorrow], days)
-    model.add_constraints(evening - morning == 0, name="linking")
-    model.add_constraints(base - _pick(top, "period", sequence, days) <= 0, name="top")
-    return level + _pick(top, "period", periods, time) * kept, (level - before) / by_step(timeline.durations)
+    today, evening = xr.Variable("day", timeline.sequence), xr.Variable("day", last[timeline.sequence])
+    at_night: Terms = [(kept.isel(time=evening), base), (1, level.isel(time=evening))]
+    next_morning: Terms = [(1, base.roll(day=-1)), (1, start.isel(period=today.roll(day=-1)))]
+    add_constraint(model, "linking", by_day, at_night + times(next_morning, -1), "=", 0.0)
+    add_constraint(model, "top", by_day, [(1, base), (-1, top.isel(period=today))], "<=", 0.0)
 
-
-def _pick(values: Any, dim: str, positions: np.ndarray, along: pd.Index) -> Any:
-    """The entries at `positions` of `dim`, laid out along another index."""
-    picked = values.isel({dim: positions}).assign_coords({dim: along.to_numpy()})
-    return picked if dim == along.name else picked.rename({dim: along.name})
+    own_period = xr.Variable("time", periods)
+    before = before.where(xr.Variable("time", ~np.isin(time, first)), start.isel(period=own_period))
+    return [(1, level), (kept, top.isel(period=own_period))], times([(1, level), (-retention, before)], per_hour)

@@ -69,7 +69,7 @@ class _Method:
         split(_aim_at_zero, n_pairs, *at, self.of_pairs)
         newton.solve(*self.residuals, self.of_pairs, *step)
         predicted = sum(split(_products_after, n_pairs, *at, *step, *self._lengths(step, 1.0))) / n_pairs
-        target = mu * np.clip((predicted / mu) ** 3, 1e-3, 0.4)
+        target = mu * np.clip((predicted / mu) ** 3, 0.1 if infeasible else 1e-3, 0.4)
         split(_aim_at_target, n_pairs, *step, target, self.of_pairs)
         reach = self._correct(_WEIGHTS[:-2])
         for _ in range(3):

@@ -84,7 +84,8 @@ class Newton:
         n, n_short, n_rows = self._n, self._n_short, self._n_rows
         from_limits = sum(self.split(_weigh, n_short, self._short, primal, dual))[n_rows:-1]
         slack = slice(n + self._form.n_limits, len(primal))
-        self._diagonal[:n_rows] = _ROW_SHIFT
+        # A row misses by its shift times its dual's change, so rows with high prices get less.
+        self._diagonal[:n_rows] = _ROW_SHIFT / (1 + np.abs(dual[slack.start :]))
         self._diagonal[: slack.stop - slack.start] += primal[slack] / dual[slack]
         self._diagonal[n_rows:] = -(dual[n_short:n] / primal[n_short:n] + _KEPT_SHIFT + from_limits)
         self._entries = np.concatenate(list(self._map(lambda part: part @ self._weights, self._assembly)))

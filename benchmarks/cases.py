@@ -1,0 +1,59 @@
+"""Cases for `harness.measure`. Each prepares its system, and returns what is to be timed."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+import esagg
+from harness import real_data
+
+HIGHS_METHODS = {
+    "simplex": {"solver": "simplex"},
+    "ipx": {"solver": "ipx", "run_crossover": "off"},
+    "hipo": {"solver": "hipo", "run_crossover": "off"},
+}
+
+
+def system_named(name: str) -> esagg.System:
+    """ "europe", "2016", "europe/24" for steps of 24 hours, or "europe*5" for five weather years."""
+    if name == "2016":
+        from real_systems import system_2016
+
+        return system_2016(real_data())
+    system = esagg.load_example("europe")
+    if "/" in name:
+        return esagg.StepMap.even(8760, int(name.partition("/")[2])).apply(system)
+    if "*" in name:
+        # Synthesised years: the weather comes three days later in each, against the same demand.
+        years = pd.RangeIndex(int(name.partition("*")[2]), name="scenario")
+        return system.replace(
+            availability=xr.concat([system.availability.roll(time=72 * year) for year in years], years)
+        )
+    return system
+
+
+def _compiled(name: str) -> esagg.System:
+    """The system, after a small solve that loads the compiled kernels, or compiles them on first use."""
+    esagg.certify(esagg.load_example("europe").select_steps(0, 24), gap=1e-6)
+    return system_named(name)
+
+
+def certified(name: str, gap: float) -> Callable[[], Any]:
+    system = _compiled(name)
+    return lambda: esagg.certify(system, gap).history
+
+
+def solved(name: str, solver: str) -> Callable[[], Any]:
+    system = _compiled(name)
+    return lambda: esagg.solve(system, solver=solver).cost
+
+
+def by_pypsa(name: str, method: str, threads: int) -> Callable[[], Any]:
+    from peers import pypsa_optimum
+
+    logging.disable(logging.WARNING)
+    system = system_named(name)
+    return lambda: pypsa_optimum(system, threads=threads, **HIGHS_METHODS[method])[0]
