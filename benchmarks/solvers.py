@@ -9,7 +9,7 @@ STOP_AFTER = 60
 
 def main() -> None:
     rows = []
-    for hours in (730, 219, 73, 24):
+    for hours in (730, 219, 24):
         name = f"europe/{hours}"
         runs = {f"esagg, {solver}": (solved, name, solver) for solver in ("interior", "highs")}
         if hours == 24:

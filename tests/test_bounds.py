@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from synthetic import limited_system, one_town, plant, random_system, stamps, table
 
 import esagg
 from esagg import optimize, temporal
+from synthetic import limited_system, one_town, plant, random_system, stamps, table
 
 seeds = st.integers(0, 10**6)
 

@@ -7,10 +7,10 @@ import sys
 import nbformat
 import pandas as pd
 import pytest
-from synthetic import one_town, plant, random_system, table
 
 import esagg
 from esagg.cli import main
+from synthetic import one_town, plant, random_system, table
 
 
 def command(*words):

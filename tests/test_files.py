@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from synthetic import limited_system, one_town, plant, stamps, table
 
 import esagg
 from esagg.io import _folder
+from synthetic import limited_system, one_town, plant, stamps, table
 
 FORMS = ["folder", "system.nc"]
 STORED = Path(__file__).parent / "stored"

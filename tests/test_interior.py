@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from synthetic import limited_system
 
 import esagg
 from esagg.optimize._interior import _approach, approach
 from esagg.optimize._interior._factor import Factor
 from esagg.optimize._model import ExpansionModel
+from synthetic import limited_system
 
 
 @settings(max_examples=40)

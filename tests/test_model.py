@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from peers import pypsa_optimum
-from synthetic import limited_system, one_town, plant, random_system, stamps, table
 
 import esagg
 from esagg.optimize import _solvers
+from peers import pypsa_optimum
+from synthetic import limited_system, one_town, plant, random_system, stamps, table
 
 LIMITS = [{}, {"co2_price": 80}, {"co2_limit": 1e4}, {"renewable_share": 0.99}, {"lost_load_price": 50}, {"step": "3h"}]
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic import one_town, plant, stamps, table
 
 import esagg
+from synthetic import one_town, plant, stamps, table
 
 
 def wind(values):

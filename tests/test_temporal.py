@@ -10,13 +10,13 @@ import tsam
 from dtaidistance import dtw
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from real_systems import PAPER_COUNTRIES, series_2016
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
-from synthetic import random_system, stamps
 
 import esagg
 from esagg import temporal
+from real_systems import PAPER_COUNTRIES, series_2016
+from synthetic import random_system, stamps
 
 seeds = st.integers(0, 10**6)
 

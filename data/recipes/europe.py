@@ -24,8 +24,11 @@ CO2_PRICE = 300.0  # EUR/t
 MW_PER_KM2 = {"pv": 2.0, "onshore": 0.4}  # of the whole country
 OFFSHORE_GROWTH = 4.0  # potential over the source's capacity in 2030
 BATTERY_HOURS = 6.0
-LINE_INVESTMENT = 750.0  # EUR/MW/km, overhead AC: Danish Energy Agency, Technology Data for Energy Transport (2025)
 LINE_LOSS_PER_KM = 0.03 / 1000
+
+# The Danish Energy Agency's figures, in place of the source's.
+LINE_INVESTMENT = 750.0  # EUR/MW/km, overhead AC
+OFFSHORE_PLANT = {"oc": 2_115_000.0, "fixed_costs": 49_000.0, "lifetime": 30}  # EUR/MW, EUR/MW a year, years
 
 
 def annuity(row: pd.Series) -> float:
@@ -61,6 +64,7 @@ def generator_table(wheels: Wheels, hours: pd.DataFrame, km2: pd.Series) -> pd.D
         for source_name, technology in TECHNOLOGIES.items():
             plant = plants.loc["DE", source_name]  # One cost for all countries.
             if technology == "offshore":
+                plant = pd.Series({**plant, **OFFSHORE_PLANT})
                 limit = OFFSHORE_GROWTH * plants.loc[(country, source_name), "min_installable"]
                 if (source_name, country) not in hours or country in COPIED_OFFSHORE or limit == 0:
                     continue

@@ -117,9 +117,7 @@ def _solve(arguments: argparse.Namespace) -> None:
         table = result.capacities.to_frame().join(system.components[["kind", "technology", "region", "existing"]])
         write_table(table.reset_index(), scratch / "capacities.csv")
         write_json(summary, scratch / "summary.json")
-    print(
-        f"Cost {upper:,.0f} EUR a year, within {summary['gap']:.3%} of the optimum ({status}). Written to {arguments.out}"
-    )
+    print(f"Cost {upper:,.0f} EUR a year, within {summary['gap']:.3%} of the optimum ({status}). See {arguments.out}")
 
 
 _Outcome = tuple[esagg.Plan | esagg.Deployment | esagg.Certificate, float, float, str]

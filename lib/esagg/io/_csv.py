@@ -42,8 +42,11 @@ def read_cells(path: FilePath) -> pd.DataFrame:
     first_line = text.lstrip().partition("\n")[0]
     delimiter = max(",;\t", key=re.sub(r'"[^"]*"', "", first_line).count)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = {}
     try:
-        rows = {reader.line_num: cells for row in reader if any(cells := [cell.strip() for cell in row])}
+        for row in reader:
+            if any(cells := [cell.strip() for cell in row]):
+                rows[reader.line_num] = cells
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}. Save it again as CSV.") from error
     if not rows:

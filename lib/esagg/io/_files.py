@@ -37,7 +37,7 @@ def replacing_file(path: FilePath) -> Iterator[Path]:
     target = Path(path)
     with _scratch(target.parent, target) as scratch:
         yield scratch / target.name
-        os.replace(scratch / target.name, target)
+        (scratch / target.name).replace(target)
 
 
 @contextmanager

@@ -97,7 +97,7 @@ def _gurobi(program: Program) -> Solution:
             if model.Status != known.OPTIMAL:
                 names = {known.INFEASIBLE: "infeasible", known.UNBOUNDED: "unbounded"}
                 return Solution(names.get(model.Status, f"status {model.Status}"), "gurobi")
-            return Solution("optimal", "gurobi", x.X, rows.Pi, model.ObjVal, model.ObjVal)
+            return Solution("optimal", "gurobi", np.asarray(x.X), np.asarray(rows.Pi), model.ObjVal, model.ObjVal)
     except gurobipy.GurobiError as error:
         raise InputError(
             f"solver: Gurobi refused this model of {len(program.cost):,} variables: {str(error).partition(';')[0]}. "

@@ -63,5 +63,9 @@ def finding(text: str) -> None:
 
 
 def verdict(*holds: bool) -> str:
-    """The words for a published finding, from whether each of its parts holds in this run."""
-    return "holds" if all(holds) else "holds in part" if any(holds) else "does not hold here"
+    """The words for a published finding, from whether each of its parts holds in this run.
+
+    >>> verdict(True, True), verdict(True, False), verdict(True, False, False)
+    ('holds', 'holds in part', 'does not hold here')
+    """
+    return "holds" if all(holds) else "holds in part" if 2 * sum(holds) >= len(holds) else "does not hold here"

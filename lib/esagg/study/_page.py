@@ -29,8 +29,11 @@ _PAGE = """<!doctype html>
 {% for name, notebook in notebooks.items() %}
 <h2 id="{{ name }}">{{ notebook.title }}</h2>
 <p class="about">
-  <a href="notebooks/{{ name | urlencode }}.ipynb">{{ name }}.ipynb</a> ran for {{ notebook.seconds | round | int }} s with
-  {% for key, value in notebook.parameters.items() %}{{ key }} = {{ value }}{{ "." if loop.last else "; " }}{% endfor %}
+  <a href="notebooks/{{ name | urlencode }}.ipynb">{{ name }}.ipynb</a>
+  ran for {{ notebook.seconds | round | int }} s with
+  {% for key, value in notebook.parameters.items() %}
+  {{ key }} = {{ value }}{{ "." if loop.last else ";" }}
+  {% endfor %}
 </p>
 <ul>{% for text in notebook.findings %}<li>{{ text }}</li>{% endfor %}</ul>
 {% for path in notebook.figures %}<img src="{{ path | urlencode }}" alt="{{ path }}">{% endfor %}

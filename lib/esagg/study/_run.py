@@ -60,7 +60,7 @@ def run(
         raise InputError(f"--out {folder} would overwrite the notebooks themselves. Use --in-place, or another folder.")
     overrides = [notebook.overrides(profile, given) for notebook in chosen]
 
-    summary = {"format": FORMAT, "notebooks": _earlier_notebooks(folder / "run.json")}
+    summary: dict[str, Any] = {"format": FORMAT, "notebooks": _earlier_notebooks(folder / "run.json")}
     summary["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     summary["threads"] = available_threads()
     for position, (notebook, values) in enumerate(zip(chosen, overrides, strict=True), start=1):
@@ -93,7 +93,7 @@ def _run_one(notebook: "Notebook", overrides: dict[str, Any], folder: Path, prog
             if kind == InputError.__name__:
                 raise InputError(f"{notebook.name}: {cause}")
             raise NotebookError(
-                f"{notebook.name} failed: {kind}: {cause}. It is saved as {folder / failed}; earlier results are intact."
+                f"{notebook.name} failed: {kind}: {cause}. See {folder / failed}. Earlier results are intact."
             )
         lines = (scratch / NOTES).read_text("utf-8").splitlines() if (scratch / NOTES).exists() else []
         (scratch / NOTES).unlink(missing_ok=True)

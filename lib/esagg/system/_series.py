@@ -1,6 +1,7 @@
 """Demand and availability as labelled, read-only arrays, and their checks."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,8 @@ from esagg.errors import InputError, _listing, _suggestion
 from esagg.system._tables import ELECTRICITY
 from esagg.system._timeline import HOUR, utc_index
 
-Series = pd.DataFrame | xr.DataArray
-Demand = Series | Mapping[str, Series]
+Series: TypeAlias = pd.DataFrame | xr.DataArray
+Demand: TypeAlias = Series | Mapping[str, Series]
 
 
 def checked_demand(demand: Demand) -> xr.DataArray:

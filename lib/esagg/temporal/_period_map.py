@@ -150,7 +150,8 @@ class PeriodMap:
         return {"kind": "periods", **asdict(self)}
 
     def __repr__(self) -> str:
-        return f"PeriodMap({len(self.groups)} periods of {self.period_hours:g} h to {self.n_periods}, {self.representation})"
+        sizes = f"{len(self.groups)} periods of {self.period_hours:g} h to {self.n_periods}"
+        return f"PeriodMap({sizes}, {self.representation})"
 
 
 def system_step_hours(system: System) -> float:

@@ -82,8 +82,8 @@ class _Method:
         lengths = np.minimum(0.9 * reach, 1)
         if infeasible:
             self.of_pairs[:] = 0
-            left = (residual * (1 - length) for residual, length in zip(self.residuals, lengths, strict=True))
-            newton.solve(*left, self.of_pairs, *self.change)
+            rows, columns = self.residuals
+            newton.solve(rows * (1 - lengths[0]), columns * (1 - lengths[1]), self.of_pairs, *self.change)
         self._move(step, lengths)
         if infeasible:
             self._move(self.change, self._lengths(self.change, 0.5))

@@ -10,6 +10,7 @@ The complementary pairs lie side by side in two vectors: primal = [x, s] and dua
 """
 
 from collections.abc import Callable
+from functools import reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -66,12 +67,15 @@ class Newton:
         """Run a kernel over the range up to `length`, in one part a thread."""
         return list(self._map(lambda part: kernel(*part, *arguments), self._ranges(length)))
 
+    def _summed(self, kernel: Callable[..., np.ndarray], length: int, *arguments: Any) -> np.ndarray:
+        return reduce(np.add, self.split(kernel, length, *arguments))
+
     def residuals(self, primal: np.ndarray, dual: np.ndarray, of_rows: np.ndarray, of_columns: np.ndarray) -> None:
         """Fill in b - A x + s and c - Aᵀ y - z."""
         form, n, n_short, n_limits = self._form, self._n, self._n_short, self._form.n_limits
         x = np.concatenate([np.zeros(self._n_rows), primal[n_short:n], [0.0]])
-        gathered = sum(
-            self.split(_residuals, n_short, self._short, form.cost, form.rhs, primal, dual, x, of_rows, of_columns)
+        gathered = self._summed(
+            _residuals, n_short, self._short, form.cost, form.rhs, primal, dual, x, of_rows, of_columns
         )
         of_rows[n_limits:] = form.rhs[n_limits:] - gathered[: self._n_rows] - self._kept.T @ primal[n_short:n]
         of_rows[n_limits : form.n_inequalities] += primal[n + n_limits :]
@@ -82,7 +86,7 @@ class Newton:
         """With `refine`, each solve is corrected once for its rounding, as the last iterations need."""
         self._primal, self._dual, self._refine = primal, dual, refine
         n, n_short, n_rows = self._n, self._n_short, self._n_rows
-        from_limits = sum(self.split(_weigh, n_short, self._short, primal, dual))[n_rows:-1]
+        from_limits = self._summed(_weigh, n_short, self._short, primal, dual)[n_rows:-1]
         slack = slice(n + self._form.n_limits, len(primal))
         # A row misses by its shift times its dual's change, so rows with high prices get less.
         self._diagonal[:n_rows] = _ROW_SHIFT / (1 + np.abs(dual[slack.start :]))
@@ -104,13 +108,13 @@ class Newton:
         n_limits = self._form.n_limits
         slack, kept = slice(n + n_limits, len(primal)), slice(n_short, n)
         given = self._short, primal, dual, of_rows, of_columns, of_pairs
-        rhs = sum(self.split(_reduce, n_short, *given))[:-1]
+        rhs = self._summed(_reduce, n_short, *given)[:-1]
         rhs[:n_rows] += of_rows[n_limits:]
         rhs[: slack.stop - slack.start] += of_pairs[slack] / dual[slack]
         rhs[n_rows:] += of_columns[kept] - of_pairs[kept] / primal[kept]
         solution = self.factor.solve(rhs)
         if self._refine:
-            product = sum(self.split(_multiply, len(self._entries), self._rows, self._columns, self._entries, solution))
+            product = self._summed(_multiply, len(self._entries), self._rows, self._columns, self._entries, solution)
             solution += self.factor.solve(rhs - product)
         self.split(_expand, n_short, *given, np.append(solution, 0.0), d_primal, d_dual)
         d_dual[n + n_limits :], d_primal[kept] = solution[:n_rows], solution[n_rows:]

@@ -126,7 +126,7 @@ def _elimination_tree(start: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarra
                 below[node] += 1
                 if parent[node] < 0:
                     parent[node] = row
-                node = parent[node]  # noqa: PLW2901
+                node = parent[node]
     return parent, below
 
 
