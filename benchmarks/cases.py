@@ -18,7 +18,7 @@ HIGHS_METHODS = {
 
 
 def system_named(name: str) -> esagg.System:
-    """ "europe", "2016", "europe/24" for steps of 24 hours, or "europe*5" for five weather years."""
+    """One of `europe`, `2016`, `europe/24` for steps of 24 hours, or `europe*5` for five weather years."""
     if name == "2016":
         from real_systems import system_2016
 
@@ -37,13 +37,13 @@ def system_named(name: str) -> esagg.System:
 
 def _compiled(name: str) -> esagg.System:
     """The system, after a small solve that loads the compiled kernels, or compiles them on first use."""
-    esagg.certify(esagg.load_example("europe").select_steps(0, 24), gap=1e-6)
+    esagg.certify(esagg.load_example("europe").select_steps(0, 24), gap=1e-6, progress=False)
     return system_named(name)
 
 
 def certified(name: str, gap: float) -> Callable[[], Any]:
     system = _compiled(name)
-    return lambda: esagg.certify(system, gap).history
+    return lambda: esagg.certify(system, gap, progress=False).history
 
 
 def solved(name: str, solver: str) -> Callable[[], Any]:

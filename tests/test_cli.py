@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -132,3 +133,15 @@ def test_a_model_without_an_optimum_exits_with_its_cause_and_keeps_earlier_resul
         assert done.returncode == 2
         assert done.stderr.startswith(f"esagg: The model is {cause}")
         assert contents(tmp_path / "out") == before
+
+
+def test_the_whole_series_runs_on_a_system_of_two_files(tmp_path):
+    hours = np.arange(14 * 24)
+    esagg.write_system(one_town(10 + np.sin(hours / 4) + hours / 100), tmp_path / "mine")
+    options = ["-p", "system", tmp_path / "mine", "-p", "n_periods", 3, "-p", "windows", 2, "-p", "n_rounds", 2]
+    assert command("run", *options, "--out", tmp_path / "out") == 0
+    notebooks = json.loads((tmp_path / "out/run.json").read_text())["notebooks"]
+    assert len(notebooks) >= 4
+    for entry in notebooks.values():
+        assert entry["findings"]
+        assert all((tmp_path / "out" / name).stat().st_size for name in entry["figures"] + entry["tables"])

@@ -37,3 +37,11 @@ def test_a_committed_notebook_was_run_from_top_to_bottom_without_warnings(path):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert sum("parameters" in cell.metadata.get("tags", ()) for cell in code) == 1
     assert not [output for cell in code for output in cell.outputs if output.get("name") == "stderr"]
+
+
+def test_the_manuals_python_example_runs(capsys):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/usage.md").read_text(), flags=re.DOTALL)
+    names = {}
+    exec(code, names)
+    assert names["proof"].lower <= names["real"].cost
+    assert capsys.readouterr().out.startswith(str(names["plan"].cost))

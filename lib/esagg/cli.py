@@ -129,7 +129,7 @@ def _optimal(system: esagg.System, arguments: argparse.Namespace) -> _Outcome:
 
 
 def _certified(system: esagg.System, arguments: argparse.Namespace) -> _Outcome:
-    proof = esagg.certify(system, arguments.gap or 0.0, time_limit=arguments.time_limit, progress=True)
+    proof = esagg.certify(system, arguments.gap or 0.0, time_limit=arguments.time_limit)
     if proof.status == "proven":
         # The proof's own dispatch is only good enough, and overstates what goes unserved.
         print("Proven. Dispatching the plan at least cost; Ctrl-C skips that.", file=sys.stderr, flush=True)

@@ -23,12 +23,16 @@ def check_format(version: object, path: FilePath) -> None:
 
 @contextmanager
 def _scratch(folder: Path, target: Path) -> Iterator[Path]:
+    is_new = not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=folder, prefix=".esagg-") as scratch:
             yield Path(scratch)
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror or error}. Choose another place.") from error
+    finally:
+        if is_new and folder.is_dir() and not any(folder.iterdir()):
+            folder.rmdir()
 
 
 @contextmanager

@@ -78,7 +78,7 @@ class _Record:
 
     def __init__(self, progress: bool | Callable[[dict[str, object]], object]) -> None:
         self._started = perf_counter()
-        self._progress = _print_round if progress is True else progress
+        self._progress, self._printed_at, self._rows_printed = progress, -np.inf, 0
         self._rows: list[dict[str, object]] = []
         self.best = _Round("")
 
@@ -102,18 +102,23 @@ class _Record:
                 "gap": relative_gap(lower, upper),
             }
         )
-        if self._progress:
+        if callable(self._progress):
             self._progress(dict(self._rows[-1]))
+        elif self.seconds > self._printed_at + 2:
+            self._print()
+
+    def _print(self) -> None:
+        if self._progress is True:
+            line = "{seconds:7.1f} s  {stage:<12}  lower {lower:<13.7g} upper {upper:<13.7g} gap {gap:.3%}"
+            print(line.format(**self._rows[-1]), file=sys.stderr, flush=True)
+            self._printed_at, self._rows_printed = self.seconds, len(self._rows)
 
     def certificate(self, system: System, status: str) -> Certificate:
         _, lower, upper, plan = self.best
         assert plan is not None
+        if self._rows_printed < len(self._rows):
+            self._print()
         return Certificate(system, lower, upper, *plan(), status, pd.DataFrame(self._rows).rename_axis("round"))
-
-
-def _print_round(row: dict[str, object]) -> None:
-    line = "{seconds:7.1f} s  {stage:<12}  lower {lower:<13.7g} upper {upper:<13.7g} gap {gap:.3%}"
-    print(line.format(**row), file=sys.stderr, flush=True)
 
 
 def certify(
@@ -121,7 +126,7 @@ def certify(
     gap: float = 0.01,
     *,
     time_limit: float | None = None,
-    progress: bool | Callable[[dict[str, object]], object] = False,
+    progress: bool | Callable[[dict[str, object]], object] = True,
 ) -> Certificate:
     """Plan a system on all of its steps, until the plan is proven to be within `gap` of the optimum.
 
@@ -131,7 +136,7 @@ def certify(
     Args:
         gap: The widest bracket accepted, as a share of the optimum.
         time_limit: Seconds.
-        progress: True prints both bounds after each round. A function is called with each row of the history.
+        progress: True prints both bounds every few seconds. A function is called with each row of the history.
     """
     gap = checked_number("gap", gap, 0, 1)
     limit = np.inf if time_limit is None else checked_number("time_limit", time_limit, 0)

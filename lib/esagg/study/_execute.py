@@ -27,7 +27,7 @@ def execute(
         # A kernel that is looked up by name may belong to another environment.
         @property
         def kernel_spec(self) -> KernelSpec:
-            command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+            command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"]
             environment = {
                 OUT_VARIABLE: str(out.resolve()).replace("$", "$$"),
                 "MPLBACKEND": "module://matplotlib_inline.backend_inline",

@@ -60,7 +60,12 @@ def run(
         raise InputError(f"--out {folder} would overwrite the notebooks themselves. Use --in-place, or another folder.")
     overrides = [notebook.overrides(profile, given) for notebook in chosen]
 
-    summary: dict[str, Any] = {"format": FORMAT, "notebooks": _earlier_notebooks(folder / "run.json")}
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "profile": profile,
+        "notebooks": _earlier_notebooks(folder / "run.json"),
+    }
+    summary["parameters"] = {name: values[name] for values in overrides for name in given if name in values}
     summary["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     summary["threads"] = available_threads()
     for position, (notebook, values) in enumerate(zip(chosen, overrides, strict=True), start=1):

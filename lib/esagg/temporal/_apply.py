@@ -22,7 +22,8 @@ def with_fewer_steps(system: System, by: Map, timeline: Timeline, reduce: Callab
 
     def shortened(array: xr.DataArray) -> xr.DataArray:
         array = array.transpose("time", ...)
-        values = reduce(array.to_numpy().reshape(array.shape[0], -1)).reshape(len(timeline), *array.shape[1:])
+        values = reduce(array.to_numpy().reshape(array.shape[0], -1)) if array.size else np.empty(0)
+        values = values.reshape(len(timeline), *array.shape[1:])
         return xr.DataArray(values, {**array.indexes, "time": timeline.index}, array.dims)
 
     return system.replace(
