@@ -12,7 +12,7 @@ from esagg._threads import available_threads
 from harness import measure, report
 
 
-def main(method: str = "ipx") -> None:
+def main(method: str = "hipo") -> None:
     rows = []
     for gap in (0.01, 0.001):
         run = measure(certified, "europe", gap)

@@ -13,6 +13,7 @@ def main() -> None:
         name = f"europe/{hours}"
         runs = {f"esagg, {solver}": (solved, name, solver) for solver in ("interior", "highs")}
         if hours == 24:
+            del runs["esagg, highs"]
             runs |= {f"PyPSA, {method}": (by_pypsa, name, method, available_threads()) for method in HIGHS_METHODS}
         for solver, case in runs.items():
             run = measure(*case, stop_after=STOP_AFTER)

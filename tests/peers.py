@@ -105,5 +105,6 @@ def pypsa_optimum(system, **solver_options):
             io_api="direct",
             include_objective_constant=False,
         )
-    assert status == ("ok", "optimal"), status
+    # Without crossover, HiGHS's interior point methods may end near the optimum and call it "unknown".
+    assert status in (("ok", "optimal"), ("ok", "unknown")), status
     return network.objective - system.components.eval("capital_cost * existing").sum(), network

@@ -7,7 +7,7 @@ import matplotlib as mpl
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
 
 BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY = PALETTE = (
     "#0072B2",
@@ -65,7 +65,9 @@ def log_scale(axes: Axes, axis: str = "y", ticks: Iterable[float] | None = None)
     """A logarithmic "x" or "y" axis, with plain numbers."""
     axes.set(**{f"{axis}scale": "log"})
     chosen = axes.xaxis if axis == "x" else axes.yaxis
-    if ticks is not None:
+    if ticks is None:
+        chosen.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    else:
         chosen.set_ticks(list(ticks))
     chosen.set_major_formatter(StrMethodFormatter("{x:g}"))
     chosen.set_minor_locator(NullLocator())
