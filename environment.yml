@@ -20,6 +20,7 @@ dependencies:
   - scikit-learn>=1.5
   - scipy>=1.16
   - seaborn>=0.13
+  - shapely>=2.1
   - threadpoolctl>=3.5
   - tomli-w>=1.0
   - xarray>=2026.1

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import esagg
-from esagg.optimize import _solvers
+from esagg._gurobi import has_full_gurobi
 from peers import pypsa_optimum
 from synthetic import limited_system, one_town, plant, random_system, stamps, table
 
@@ -176,7 +176,7 @@ def test_gurobi_agrees_with_highs():
 
 
 def test_gurobi_without_a_full_licence_is_refused_by_name():
-    if _solvers.has_full_gurobi():
+    if has_full_gurobi():
         pytest.skip("This machine has a full licence.")
     with pytest.raises(esagg.InputError, match=r"Gurobi refused.*licen[sc]e"):
         esagg.solve(random_system(0, n_steps=96), solver="gurobi")

@@ -2,12 +2,14 @@
 
 from importlib.metadata import version
 
-from esagg import optimize, temporal
+from esagg import optimize, spatial, technological, temporal
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system
 from esagg.io import read_map, read_series, read_system, write_map, write_system
 from esagg.optimize import Certificate, Deployment, Pathway, Plan, certify, deploy, solve
+from esagg.spatial import RegionMap, cluster_regions
 from esagg.system import System, Timeline
+from esagg.technological import SiteMap, cluster_sites
 from esagg.temporal import PeriodMap, StepMap, cluster_periods
 
 __version__ = version("esagg")
@@ -18,12 +20,16 @@ __all__ = [
     "Pathway",
     "PeriodMap",
     "Plan",
+    "RegionMap",
+    "SiteMap",
     "SolveError",
     "StepMap",
     "System",
     "Timeline",
     "certify",
     "cluster_periods",
+    "cluster_regions",
+    "cluster_sites",
     "deploy",
     "load_example",
     "load_system",
@@ -32,6 +38,8 @@ __all__ = [
     "read_series",
     "read_system",
     "solve",
+    "spatial",
+    "technological",
     "temporal",
     "write_map",
     "write_system",

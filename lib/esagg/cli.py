@@ -1,6 +1,7 @@
 """The `esagg` command."""
 
 import argparse
+import math
 import sys
 import warnings
 from collections.abc import Sequence
@@ -61,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
 
     reduce = commands.add_parser("reduce", help="write a smaller system, with the maps that made it")
     reduce.set_defaults(command=_reduce)
+    reduce.add_argument("--regions", type=int, metavar="N", help="connected groups of regions")
+    reduce.add_argument("--types", type=int, metavar="N", help="types of site, in each region and technology")
     reduce.add_argument("--days", type=int, metavar="N", help="representative days")
     reduce.add_argument("--segments", type=int, metavar="N", help="steps in each day")
     reduce.add_argument("--window", type=int, default=0, metavar="HOURS", help="for dynamic time warping (default: 0)")
@@ -85,19 +88,20 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _reduce(arguments: argparse.Namespace) -> None:
-    if arguments.days is None and arguments.segments is None:
-        raise InputError("reduce needs something to reduce: give --days or --segments.")
+    in_time = arguments.days is not None or arguments.segments is not None
+    if not in_time and arguments.regions is None and arguments.types is None:
+        raise InputError("reduce needs something to reduce: give --days, --segments, --regions or --types.")
     if arguments.out.resolve() == Path(arguments.system).resolve():
         raise InputError(f"--out {arguments.out} would overwrite the system itself. Choose another folder.")
     small = system = esagg.load_system(arguments.system)
-    days = esagg.cluster_periods(
-        small,
-        -int(-small.timeline.hours // 24) if arguments.days is None else arguments.days,
-        n_segments=arguments.segments,
-        window=arguments.window,
-        representation=arguments.representation,
-    )
-    small = days.apply(small)
+    if arguments.regions is not None:
+        small = esagg.cluster_regions(small, arguments.regions).apply(small)
+    if arguments.types is not None:
+        small = esagg.cluster_sites(small, arguments.types).apply(small)
+    if in_time:
+        n_days = math.ceil(small.timeline.hours / 24) if arguments.days is None else arguments.days
+        options = {"window": arguments.window, "representation": arguments.representation}
+        small = esagg.cluster_periods(small, n_days, n_segments=arguments.segments, **options).apply(small)
     esagg.write_system(small, arguments.out)
     print(f"From {system}\nto   {small}\nin   {arguments.out}")
 

@@ -6,10 +6,12 @@ from typing import Any
 
 from esagg.errors import InputError
 from esagg.io._files import FORMAT, FilePath, check_format, read_bytes, write_json
+from esagg.spatial import RegionMap
 from esagg.system import Map
+from esagg.technological import SiteMap
 from esagg.temporal import PeriodMap, StepMap
 
-_KINDS: dict[str, Callable[..., Map]] = {"periods": PeriodMap, "steps": StepMap}
+_KINDS: dict[str, Callable[..., Map]] = {"periods": PeriodMap, "steps": StepMap, "regions": RegionMap, "sites": SiteMap}
 
 
 def write_map(map: Map, path: FilePath) -> None:

@@ -46,7 +46,7 @@ def each(values: pd.Series) -> xr.Variable:
 
 
 class ExpansionModel:
-    """The linear program of a system or a pathway. With `capacities`, it only dispatches them."""
+    """The linear program of a system or a pathway. With `capacities`, it only sizes those that are NaN."""
 
     def __init__(self, system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None) -> None:
         self.system, self.pathway, self.fixed = system, pathway, capacities is not None
@@ -110,8 +110,9 @@ class ExpansionModel:
             )
             self._add_land()
         else:
-            given = each(capacities - table["existing"])
-            self._added = add_variable(self._linopy, "added", coords, given, given)
+            given = capacities - table["existing"]
+            lower, upper = given.fillna(0), given.fillna(table["max_capacity"] - table["existing"])
+            self._added = add_variable(self._linopy, "added", coords, each(lower), each(upper))
         cost = np.array([year.components["capital_cost"] for year in self.in_year])
         if self.pathway is None:
             self._costs.append((xr.Variable(self._added.dims, cost), self._added))

@@ -13,8 +13,10 @@ from esagg.optimize._pathway import Pathway
 from esagg.optimize._program import Solution
 from esagg.optimize._results import Deployment, Plan, capacities_by_year, result_fields
 from esagg.optimize._solvers import SOLVERS, run_solver
+from esagg.spatial import RegionMap
 from esagg.system import System
 from esagg.system._core import checked_number
+from esagg.technological import SiteMap
 
 EXACT = 1e-7
 
@@ -42,16 +44,30 @@ def solve(system: System, *, pathway: Pathway | None = None, solver: str = "auto
     return Plan(**result_fields(model, solution), capacities_by_year=by_year, seconds=perf_counter() - started)
 
 
-def deploy(plan: _HasCapacities | pd.Series, system: System, *, solver: str = "auto", gap: float = EXACT) -> Deployment:
+def deploy(
+    plan: _HasCapacities | pd.Series,
+    system: System,
+    *,
+    inner_lines: str = "optimised",
+    solver: str = "auto",
+    gap: float = EXACT,
+) -> Deployment:
     """What a plan really costs: its capacities, dispatched with perfect foresight on every step of `system`.
 
     Args:
         plan: A plan or certificate, or total capacities by component name. A pathway gives its last year's.
+            A plan made on merged regions or sites is first spread over their members.
+        inner_lines: Lines inside a group of regions are in no such plan. "optimised" expands them at least cost,
+            which counts in the deployed cost. "existing" leaves them as they are.
         solver, gap: As for `solve`.
     """
     started = perf_counter()
     _require_system(system)
-    capacities = _within_limits(plan if isinstance(plan, pd.Series) else plan.capacities, system)
+    _check_choice("inner_lines", inner_lines, ("optimised", "existing"))
+    given, unplanned = (plan, pd.Index([])) if isinstance(plan, pd.Series) else _carried_back(plan, system)
+    capacities = _within_limits(given, system)
+    if inner_lines == "optimised":
+        capacities[unplanned] = np.nan
     model, solution = _optimum(system, None, capacities, solver, gap)
     return Deployment(**result_fields(model, solution), seconds=perf_counter() - started)
 
@@ -79,6 +95,20 @@ def _optimum(
     gap = checked_number("gap", gap, 0, 1)
     model = checked_model(system, pathway, capacities)
     return model, require_optimum(model, run_solver(model.program, solver, gap))
+
+
+def _carried_back(plan: _HasCapacities, system: System) -> tuple[pd.Series, pd.Index]:
+    """The plan's capacities for the components of `system`, and the lines that it did not plan."""
+    maps = [each for each in plan.system.maps if isinstance(each, RegionMap | SiteMap) and each not in system.maps]
+    if not maps:
+        return plan.capacities, pd.Index([])
+    stages, capacities = [system], plan.capacities
+    for each in maps:
+        stages.append(each.apply(stages[-1]))
+    capacities = _within_limits(capacities, stages.pop())
+    for each in reversed(maps):
+        capacities = each._carry_back(capacities, stages.pop())
+    return capacities.fillna(system.components["existing"]), capacities.index[capacities.isna()]
 
 
 def _within_limits(capacities: pd.Series, system: System) -> pd.Series:

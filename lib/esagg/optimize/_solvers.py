@@ -1,14 +1,13 @@
 """The solvers, and which one takes a program."""
 
-from functools import cache
 from typing import Any
 from warnings import warn
 
 import highspy
 import numpy as np
 
-from esagg._threads import available_threads
-from esagg.errors import InputError, _check_choice
+from esagg._gurobi import gurobi_model, has_full_gurobi
+from esagg.errors import _check_choice
 from esagg.optimize._program import Program, Solution
 
 SOLVERS = ("auto", "highs", "gurobi", "interior")
@@ -62,44 +61,16 @@ def highs(program: Program, **options: Any) -> Solution:
     return Solution("optimal", "highs", np.array(found.col_value), np.array(found.row_dual), cost, cost)
 
 
-@cache
-def has_full_gurobi() -> bool:
-    """Whether Gurobi is installed with a licence that takes more than the 2,000 variables of its wheel's."""
-    try:
-        import gurobipy
-    except ImportError:
-        return False
-    try:
-        with gurobipy.Env(params={"OutputFlag": 0}) as environment, gurobipy.Model(env=environment) as model:
-            model.addVars(3000)
-            model.optimize()
-    except gurobipy.GurobiError:
-        return False
-    return True
-
-
 def _gurobi(program: Program) -> Solution:
-    try:
-        import gurobipy
-    except ImportError as error:
-        raise InputError(
-            "solver: Gurobi is not installed. Run 'pip install gurobipy', or use the solver 'auto'."
-        ) from error
-    settings = {"OutputFlag": 0, "Threads": available_threads(), "DualReductions": 0}
-    try:
-        with gurobipy.Env(params=settings) as environment, gurobipy.Model(env=environment) as model:
-            x = model.addMVar(len(program.cost), program.lower, program.upper, program.cost)
-            rows = model.addMConstr(program.matrix, x, np.where(program.equal, "=", ">"), program.rhs)
-            model.optimize()
-            known = gurobipy.GRB
-            if model.Status == known.INTERRUPTED:
-                raise KeyboardInterrupt
-            if model.Status != known.OPTIMAL:
-                names = {known.INFEASIBLE: "infeasible", known.UNBOUNDED: "unbounded"}
-                return Solution(names.get(model.Status, f"status {model.Status}"), "gurobi")
-            return Solution("optimal", "gurobi", np.asarray(x.X), np.asarray(rows.Pi), model.ObjVal, model.ObjVal)
-    except gurobipy.GurobiError as error:
-        raise InputError(
-            f"solver: Gurobi refused this model of {len(program.cost):,} variables: {str(error).partition(';')[0]}. "
-            "Install a full licence, or use the solver 'auto'."
-        ) from error
+    with gurobi_model(len(program.cost), DualReductions=0) as model:
+        from gurobipy import GRB
+
+        x = model.addMVar(len(program.cost), program.lower, program.upper, program.cost)
+        rows = model.addMConstr(program.matrix, x, np.where(program.equal, "=", ">"), program.rhs)
+        model.optimize()
+        if model.Status == GRB.INTERRUPTED:
+            raise KeyboardInterrupt
+        if model.Status != GRB.OPTIMAL:
+            names = {GRB.INFEASIBLE: "infeasible", GRB.UNBOUNDED: "unbounded"}
+            return Solution(names.get(model.Status, f"status {model.Status}"), "gurobi")
+        return Solution("optimal", "gurobi", x.X, rows.Pi, model.ObjVal, model.ObjVal)

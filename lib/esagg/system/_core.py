@@ -102,7 +102,7 @@ class System:
             _demand=_series.over_scenarios(load, scenarios),
             _availability=_series.over_scenarios(profiles, scenarios),
             _tables=tables,
-            _geometry=checked_geometry(geometry, regions),
+            _geometry=None if geometry is None else checked_geometry(geometry, regions),
             _probabilities=_checked_probabilities(probabilities, scenarios),
             _provenance=dict(provenance or {}),
             lost_load_price=checked_number("lost_load_price", lost_load_price, least=0),

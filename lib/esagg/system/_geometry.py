@@ -11,10 +11,8 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 
-def checked_geometry(geometry: "GeoDataFrame | None", regions: pd.Index) -> "GeoDataFrame | None":
-    """One shape a region, in the regions' order. Polygons of other regions are left out."""
-    if geometry is None:
-        return None
+def checked_geometry(geometry: "GeoDataFrame", regions: pd.Index | None) -> "GeoDataFrame":
+    """One shape for each of `regions`, in their order, or else for all that the polygons name."""
     if "region" in geometry.columns:
         geometry = geometry.set_index("region")
     elif geometry.index.name != "region":
@@ -26,6 +24,7 @@ def checked_geometry(geometry: "GeoDataFrame | None", regions: pd.Index) -> "Geo
         )
     geometry = geometry.set_axis(pd.Index(map(str, geometry.index), name="region", dtype=object))
     geometry = geometry[~(geometry.geometry.is_empty | geometry.geometry.values.isna())]
+    regions = geometry.index.unique() if regions is None else regions
     missing = regions.difference(geometry.index, sort=False)
     if len(missing):
         raise InputError(f"regions: {_listing(missing)} has no polygon. Add one, or leave all polygons out.")

@@ -1,0 +1,111 @@
+"""Connected groups with the least distance to their centres: the Hess model (equations 1 to 6)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from esagg._gurobi import has_full_gurobi
+from esagg._labels import by_first_appearance
+from esagg.errors import InputError, _check_choice, _check_count, _listing
+from esagg.spatial._hess import Search, on_gurobi, on_highs
+from esagg.spatial._lagrange import relax, still_possible
+from esagg.spatial._local import first_centres, improved, searched
+from esagg.system._core import checked_number
+
+_TRIES_A_REGION = 15  # of the local search
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """Groups of regions, and how good they are.
+
+    Attributes:
+        labels: The group of each region, numbered by first appearance.
+        centres: The central region of each group.
+        objective: The regions' distances to their centres, added up.
+        gap: No partition is better by more than this share of the objective.
+    """
+
+    labels: np.ndarray
+    centres: np.ndarray
+    objective: float
+    gap: float
+
+
+def partition(
+    distance: ArrayLike,
+    adjacency: ArrayLike | None,
+    n_groups: int,
+    *,
+    gap: float = 0.0,
+    time_limit: float | None = None,
+    solver: str = "auto",
+    seed: int = 0,
+) -> Partition:
+    """Split regions into connected groups, exactly.
+
+    Args:
+        distance: From each region (row) to each possible centre (column).
+        adjacency: Which regions are neighbours. With None, groups need not be connected.
+        gap: Stop once the answer is proven within this share of the optimum.
+        time_limit: Seconds, after which the best answer so far is returned with its gap.
+        solver: "highs", "gurobi", or "auto" for Gurobi where a full licence is found.
+        seed: For the local search that finds the first answer.
+
+    >>> line = np.eye(4, k=1)
+    >>> heights = np.array([0, 9, 8, 2])
+    >>> distance = np.abs(heights[:, None] - heights)
+    >>> partition(distance, None, 2).labels.tolist(), partition(distance, line, 2).labels.tolist()
+    ([0, 1, 1, 0], [0, 1, 1, 1])
+    """
+    deadline = perf_counter() + (np.inf if time_limit is None else checked_number("time_limit", time_limit, 0))
+    _check_choice("solver", solver, ("auto", "highs", "gurobi"))
+    cost, graph = _checked_arrays(distance, adjacency)
+    n_groups = _check_count("n_groups", n_groups, 1, len(cost), of="regions")
+    parts = require_enough_groups(graph, n_groups, range(len(cost)))
+    unit = cost.mean() or 1.0
+    cost = np.where(parts[:, None] == parts, cost / unit, np.inf)
+
+    edges = graph.indptr, graph.indices
+    search = Search(cost, graph, n_groups, checked_number("gap", gap, 0, 1), deadline)
+    search.offer(improved(first_centres(cost, parts, n_groups), cost, *edges))
+    prices, search.lower, centres = relax(cost, n_groups, search.upper)
+    search.offer(improved(centres, cost, *edges))
+    for turn in range(_TRIES_A_REGION):
+        if not search.finished:
+            search.offer(searched(search.best, cost, *edges, len(cost), _check_count("seed", seed, 0) * 100 + turn))
+    if not search.finished:
+        possible = still_possible(cost, graph, n_groups, prices, search.upper)
+        possible[np.arange(len(cost)), search.best] = True
+        (on_gurobi if solver == "gurobi" or (solver == "auto" and has_full_gurobi()) else on_highs)(search, possible)
+    labels = by_first_appearance(search.best)
+    return Partition(labels, search.best[np.unique(labels, return_index=True)[1]], search.upper * unit, search.gap)
+
+
+def require_enough_groups(graph: csr_array, n_groups: int, names: Sequence[object]) -> np.ndarray:
+    """The separate part of each region, of which every one needs a group."""
+    n_parts, parts = connected_components(graph, directed=False)
+    if n_groups < n_parts:
+        shown = [f"({_listing(np.asarray(names)[parts == part], most=3)})" for part in range(min(n_parts, 12))]
+        raise InputError(
+            f"The regions fall into {n_parts} parts that may not be joined: {', '.join(shown)}. So the least possible "
+            f"number of groups is {n_parts}, not {n_groups}. Ask for more, or let the parts be neighbours."
+        )
+    return parts
+
+
+def _checked_arrays(distance: ArrayLike, adjacency: ArrayLike | None) -> tuple[np.ndarray, csr_array]:
+    cost = np.asarray(distance, dtype=float)
+    if cost.ndim != 2 or cost.shape[0] != cost.shape[1] or not cost.size:
+        raise InputError(f"distance must be a square array, but its shape is {cost.shape}.")
+    if not (np.isfinite(cost) & (cost >= 0)).all():
+        raise InputError("distance must hold finite numbers of at least 0.")
+    touching = np.ones(cost.shape, bool) if adjacency is None else np.asarray(adjacency, dtype=bool)
+    if touching.shape != cost.shape:
+        raise InputError(f"adjacency must have the shape of distance, {cost.shape}, not {touching.shape}.")
+    return cost, csr_array((touching | touching.T) & ~np.eye(len(cost), dtype=bool))
