@@ -135,3 +135,10 @@ def test_series_in_local_time_with_a_gap(tmp_path):
     frame = esagg.read_series(tmp_path / "load.csv", timezone="Europe/Berlin")
     assert frame.index.equals(pd.date_range("2030-10-26 23:00", periods=4, freq="h", tz="UTC"))
     np.testing.assert_array_equal(frame["load"], [1, 2, np.nan, 4])
+
+
+def test_maps_of_format_1_still_open():
+    regions, sites, steps = (esagg.read_map(STORED / f"format1/{kind}.json") for kind in ("regions", "sites", "steps"))
+    assert regions.labels.to_dict() == sites.labels.to_dict() == {"a": 0, "b": 1, "c": 0}
+    assert (regions.names, regions.rules) == (("west", "east"), {"capital_cost": "max"})
+    assert steps.labels.tolist() == [0, 1, 1]

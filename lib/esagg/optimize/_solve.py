@@ -35,7 +35,7 @@ def solve(system: System, *, pathway: Pathway | None = None, solver: str = "auto
     Args:
         pathway: Plan several investment years at once.
         solver: "highs", "gurobi", or "interior", esagg's own method for large models. "auto" takes Gurobi
-            where a full licence is found, and otherwise the faster of the other two for the model's size.
+            where a full licence is found, and otherwise HiGHS for small models and "interior" for large.
         gap: The relative distance from the optimum at which the interior point method may stop.
     """
     started = perf_counter()

@@ -11,7 +11,7 @@ from esagg.errors import _check_choice
 from esagg.optimize._program import Program, Solution
 
 SOLVERS = ("auto", "highs", "gurobi", "interior")
-_INTERIOR_FROM = 6000  # columns; benchmarks/solvers.py shows where the interior point method overtakes HiGHS
+_INTERIOR_FROM = 6000  # columns. Below, HiGHS takes about a second (benchmarks/solvers.py), and needs no compiling.
 _SIMPLEX_UP_TO = 20_000
 
 
