@@ -22,16 +22,22 @@ def test_optimum_equals_pypsa(seed, limits):
         assert abs(esagg.solve(random_system(seed)).cost / expected - 1) > 1e-4, "The limit must matter."
 
 
-def test_every_kind_of_component_matters_in_the_random_systems():
-    system = random_system(2, co2_limit=5e4)
-    plan = esagg.solve(system)
-    built = (plan.capacities - system.components["existing"]).groupby(system.components["technology"]).sum()
-    assert (built[["pv", "wind", "battery", "cavern", "electrolyser", "line"]] > 0.1).all()
-    assert plan.operation["taken"].sel(converter=["r0 fuel cell", "r1 fuel cell", "r2 fuel cell"]).sum() > 1
-    generators = system.generators.query("land != ''")
-    taken = (plan.capacities / generators["max_capacity"]).groupby(generators["land"]).sum()
-    assert taken.max() == pytest.approx(1)
-    assert plan.co2_t == pytest.approx(5e4)
+def test_the_systems_compared_with_pypsa_use_every_kind_of_component():
+    built, converted, land_taken = 0, 0, []
+    for seed, limits in enumerate(LIMITS):
+        system = random_system(seed, **limits)
+        plan = esagg.solve(system)
+        built += (plan.capacities - system.components["existing"]).groupby(system.components["technology"]).sum()
+        converted += plan.operation["taken"].sum("time").to_series().groupby(system.converters["technology"]).sum()
+        sites = system.generators.query("land != ''")
+        land_taken.append((plan.capacities / sites["max_capacity"]).groupby(sites["land"]).sum().max())
+    assert (built.drop("fuel cell") > 0.1).all(), built
+    assert (converted > 1).all(), converted
+    assert max(land_taken) == pytest.approx(1)
+
+
+def test_a_binding_co2_limit_is_met_exactly():
+    assert esagg.solve(random_system(2, co2_limit=5e4)).co2_t == pytest.approx(5e4)
 
 
 def test_prices_equal_pypsa(europe):
