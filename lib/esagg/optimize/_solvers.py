@@ -1,13 +1,11 @@
 """The solvers, and which one takes a program."""
 
-from typing import Any
 from warnings import warn
 
 import highspy
 import numpy as np
 
 from esagg._gurobi import gurobi_model, has_full_gurobi
-from esagg.errors import _check_choice
 from esagg.optimize._program import Program, Solution
 
 SOLVERS = ("auto", "highs", "gurobi", "interior")
@@ -16,11 +14,10 @@ _SIMPLEX_UP_TO = 20_000
 
 
 def run_solver(program: Program, solver: str, gap: float) -> Solution:
-    _check_choice("solver", solver, SOLVERS)
     if solver == "gurobi" or (solver == "auto" and has_full_gurobi()):
         return _gurobi(program)
     if solver == "highs" or (solver == "auto" and len(program.cost) < _INTERIOR_FROM):
-        return highs(program)
+        return _highs(program)
     from esagg.optimize._interior import approach
 
     reached = None
@@ -36,14 +33,13 @@ def run_solver(program: Program, solver: str, gap: float) -> Solution:
 def after_stall(program: Program) -> Solution:
     if len(program.cost) > _SIMPLEX_UP_TO:
         warn("The interior point method stalled, so HiGHS takes over. That may take much longer.", stacklevel=2)
-    return highs(program)
+    return _highs(program)
 
 
-def highs(program: Program, **options: Any) -> Solution:
+def _highs(program: Program) -> Solution:
     solver = highspy.Highs()
-    method = "simplex" if len(program.cost) <= _SIMPLEX_UP_TO else "ipx"
-    for name, value in {"output_flag": False, "solver": method, **options}.items():
-        solver.setOptionValue(name, value)
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("solver", "simplex" if len(program.cost) <= _SIMPLEX_UP_TO else "ipx")
     lp, matrix = highspy.HighsLp(), program.matrix.tocsc()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost, program.lower, program.upper

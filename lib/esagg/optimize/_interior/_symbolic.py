@@ -34,7 +34,6 @@ class Analysis(NamedTuple):
     blocks: list[np.ndarray]  # for each thread, fronts that depend on no other thread's
     master: np.ndarray  # the fronts that join the blocks
     workspace: int
-    flops: float
 
 
 def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, threads: int) -> Analysis:
@@ -82,7 +81,7 @@ def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.nd
         later.indptr[first].astype(np.int64),
         entry_place,
     )
-    return Analysis(order, later.data, fronts, blocks, master, workspace, float(flops.sum()))
+    return Analysis(order, later.data, fronts, blocks, master, workspace)
 
 
 def _starts(sizes: np.ndarray) -> np.ndarray:
