@@ -15,12 +15,14 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=3.0
   - papermill>=2.6
   - scikit-learn>=1.5
   - scipy>=1.16
   - seaborn>=0.13
   - shapely>=2.1
+  - statsmodels>=0.14
   - threadpoolctl>=3.5
   - tomli-w>=1.0
   - xarray>=2026.1

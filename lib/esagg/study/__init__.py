@@ -1,7 +1,17 @@
 """Running the notebooks, and what a notebook uses to hand over its results."""
 
-from esagg.study._outputs import finding, record, save_figure, save_table, verdict
+from esagg.study._outputs import finding, record, require, save_figure, save_table, verdict
 from esagg.study._parallel import in_parallel
 from esagg.study._run import NotebookError, run
 
-__all__ = ["NotebookError", "finding", "in_parallel", "record", "run", "save_figure", "save_table", "verdict"]
+__all__ = [
+    "NotebookError",
+    "finding",
+    "in_parallel",
+    "record",
+    "require",
+    "run",
+    "save_figure",
+    "save_table",
+    "verdict",
+]

@@ -15,7 +15,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from esagg.study._notebook import Notebook
-from esagg.study._outputs import OUT_VARIABLE
+from esagg.study._outputs import OUT_VARIABLE, SkippedNotebook
 
 
 def execute(
@@ -50,7 +50,8 @@ def execute(
                 kernel_manager_class=OwnKernel,
             )
         except papermill.PapermillExecutionError as error:
-            failure = error.ename, f"{error.evalue} (cell {error.exec_count})"
+            where = "" if error.ename == SkippedNotebook.__name__ else f" (cell {error.exec_count})"
+            failure = error.ename, error.evalue + where
         except DeadKernelError:
             return notebook.content, ("DeadKernel", "its Python process died, most likely for lack of memory")
         result = nbformat.read(executed, as_version=4)

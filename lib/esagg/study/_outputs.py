@@ -22,6 +22,19 @@ OUT_VARIABLE = "ESAGG_OUT"
 NOTES = "notes.jsonl"
 
 
+class SkippedNotebook(Exception):
+    """The data lack what a notebook needs."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [f"This notebook stops here: {self}"]
+
+
+def require(holds: object, reason: str) -> None:
+    """Unless `holds`, stop the notebook and say why. `esagg run` reports it as skipped, and goes on with the rest."""
+    if not holds:
+        raise SkippedNotebook(reason)
+
+
 def _path(folder: str, name: str, suffix: str) -> Path:
     if not re.fullmatch(r"\w[\w-]*", name):
         raise InputError(f"{name!r} cannot name a file. Use letters, digits, '_' and '-'.")

@@ -28,6 +28,9 @@ _PAGE = """<!doctype html>
 </ul>
 {% for name, notebook in notebooks.items() %}
 <h2 id="{{ name }}">{{ notebook.title }}</h2>
+{% if notebook.skipped %}
+<p>Skipped: {{ notebook.skipped }}</p>
+{% else %}
 <p class="about">
   <a href="notebooks/{{ name | urlencode }}.ipynb">{{ name }}.ipynb</a>
   ran for {{ notebook.seconds | round | int }} s with
@@ -38,6 +41,7 @@ _PAGE = """<!doctype html>
 <ul>{% for text in notebook.findings %}<li>{{ text }}</li>{% endfor %}</ul>
 {% for path in notebook.figures %}<img src="{{ path | urlencode }}" alt="{{ path }}">{% endfor %}
 <p class="about">{% for path in notebook.tables %}<a href="{{ path | urlencode }}">{{ path }}</a> {% endfor %}</p>
+{% endif %}
 {% endfor %}
 </html>
 """

@@ -14,7 +14,7 @@ from esagg._shipped import study_root
 from esagg._threads import available_threads
 from esagg.errors import InputError, _check_choice, _suggestion
 from esagg.io._files import FORMAT, FilePath, check_format, read_bytes, replacing_file, replacing_files, write_json
-from esagg.study._outputs import NOTES
+from esagg.study._outputs import NOTES, SkippedNotebook
 from esagg.study._page import write_page
 
 if TYPE_CHECKING:
@@ -76,10 +76,11 @@ def run(
         summary["seconds"] = round(sum(each["seconds"] for each in entries.values()), 1)
         write_json(summary, folder / "run.json")
         write_page(summary, folder)
-        if in_place:
+        if in_place and "skipped" not in entry:
             _store(notebook, entry, folder)
         if progress:
-            print(f"      done in {entry['seconds']:.0f} s", file=sys.stderr, flush=True)
+            outcome = f"skipped: {entry['skipped']}" if "skipped" in entry else f"done in {entry['seconds']:.0f} s"
+            print(f"      {outcome}", file=sys.stderr, flush=True)
     return summary
 
 
@@ -91,6 +92,9 @@ def _run_one(notebook: "Notebook", overrides: dict[str, Any], folder: Path, prog
     started, failed = perf_counter(), Path("failed", notebook.path.name)
     with replacing_files(folder) as scratch:
         executed, failure = execute(notebook, overrides, scratch, progress)
+        if failure and failure[0] == SkippedNotebook.__name__:
+            nothing: dict[str, Any] = {"results": {}, "findings": [], "figures": [], "tables": []}
+            return {"parameters": notebook.defaults | overrides, "seconds": 0.0, "skipped": failure[1], **nothing}
         with replacing_file(folder / failed if failure else scratch / "notebooks" / notebook.path.name) as path:
             nbformat.write(executed, path)
         if failure:
