@@ -9,7 +9,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from recipes import europe
+from recipes import europe, germany
 from recipes.wheels import Wheels
 
 
@@ -21,6 +21,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         wheels = Wheels(arguments.wheels or Path(scratch))
         europe.build(wheels, arguments.out / "europe")
+        germany.build(wheels, arguments.out / "germany")
 
 
 if __name__ == "__main__":

@@ -1,26 +1,42 @@
 """The systems that ship with esagg."""
 
 from pathlib import Path
+from typing import Any
 
 from esagg._shipped import shipped
 from esagg.errors import InputError, _check_choice, _suggestion
+from esagg.examples._germany import germany as _germany_with
 from esagg.io import read_system
 from esagg.io._files import FilePath
 from esagg.system import System
 
-EXAMPLES = ("europe",)
+EXAMPLES = ("europe", "germany")
+_OPTIONS = {"europe": (), "germany": ("level", "n_sites", "seed")}
 
 
-def load_example(name: str) -> System:
-    """An example system by name. `data/README.md` gives its sources and assumptions."""
+def load_example(name: str, **options: Any) -> System:
+    """An example system by name. `data/README.md` gives its sources and assumptions.
+
+    The options of `germany`:
+        level: Its regions: 401 "districts" (the default), 38 "nuts2" regions or 16 "states".
+        n_sites: Its synthesised sites, half wind and half PV: 802 to 20,000, and 3000 by default.
+        seed: For the sites' places and weather. They are the same at every level.
+    """
     _check_choice("example", name, EXAMPLES)
-    return read_system(shipped("data") / name)
+    for option in options:
+        _check_choice(f"The options of {name}", option, _OPTIONS[name])
+    return _germany_with(**options) if name == "germany" else read_system(shipped("data") / name)
 
 
-def load_system(source: FilePath) -> System:
-    """A system's folder or netCDF file or, where there is no such path, the example of that name."""
+def load_system(source: FilePath, **options: Any) -> System:
+    """A system's folder or netCDF file or, where there is no such path, the example of that name.
+
+    `options` are for the examples that take them, as in `load_example`. Other systems come as they are.
+    """
+    for option in options:
+        _check_choice("options", option, {name for names in _OPTIONS.values() for name in names})
     if Path(source).exists():
         return read_system(source)
     if source not in EXAMPLES:
         raise InputError(f"system: {str(source)!r} is no folder, file or example. {_suggestion(source, EXAMPLES)}")
-    return load_example(str(source))
+    return load_example(str(source), **{name: options[name] for name in _OPTIONS[str(source)] if name in options})

@@ -1,5 +1,7 @@
 """Find a plan, and price a plan on another system."""
 
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
 from typing import Protocol
 
@@ -12,6 +14,8 @@ from esagg.optimize._model import ExpansionModel
 from esagg.optimize._pathway import Pathway
 from esagg.optimize._program import Solution
 from esagg.optimize._results import Deployment, Plan, capacities_by_year, result_fields
+from esagg.optimize._sites import sifted, with_sites_pooled, worth_sifting
+from esagg.optimize._size import refuse_oversized
 from esagg.optimize._solvers import SOLVERS, run_solver
 from esagg.spatial import RegionMap
 from esagg.system import System
@@ -29,7 +33,14 @@ class _HasCapacities(Protocol):
     def system(self) -> System: ...
 
 
-def solve(system: System, *, pathway: Pathway | None = None, solver: str = "auto", gap: float = EXACT) -> Plan:
+def solve(
+    system: System,
+    *,
+    pathway: Pathway | None = None,
+    solver: str = "auto",
+    gap: float = EXACT,
+    sift: bool | None = None,
+) -> Plan:
     """The least-cost capacities and their operation.
 
     Args:
@@ -37,8 +48,16 @@ def solve(system: System, *, pathway: Pathway | None = None, solver: str = "auto
         solver: "highs", "gurobi", or "interior", esagg's own method for large models. "auto" takes Gurobi
             where a full licence is found, and otherwise HiGHS for small models and "interior" for large.
         gap: The relative distance from the optimum at which the interior point method may stop.
+        sift: Bring sites into the model only once its prices show that they pay. The optimum is the same. By default
+            that is done from 500 sites and 5 million hourly values on, except in a pathway.
     """
     started = perf_counter()
+    _require_system(system)
+    if sift and pathway is not None:
+        raise InputError("A pathway cannot be sifted. Leave out sift.")
+    if sift or (sift is None and pathway is None and worth_sifting(system)):
+        plan = sifted(system, partial(solve, solver=solver, sift=False), checked_number("gap", gap, 0, 1))
+        return replace(plan, seconds=perf_counter() - started)
     model, solution = _optimum(system, pathway, None, solver, gap)
     by_year = None if pathway is None else capacities_by_year(model, solution.values)
     return Plan(**result_fields(model, solution), capacities_by_year=by_year, seconds=perf_counter() - started)
@@ -68,8 +87,11 @@ def deploy(
     capacities = _within_limits(given, system)
     if inner_lines == "optimised":
         capacities[unplanned] = np.nan
-    model, solution = _optimum(system, None, capacities, solver, gap)
-    return Deployment(**result_fields(model, solution), seconds=perf_counter() - started)
+    pooled, given, capital = with_sites_pooled(system, capacities)
+    fields = result_fields(*_optimum(pooled, None, given, solver, gap))
+    fields |= {name: fields[name] + capital for name in ("cost", "lower")}
+    fields |= {"system": system, "capacities": capacities.fillna(fields["capacities"]).rename("capacity")}
+    return Deployment(**fields, seconds=perf_counter() - started)
 
 
 def checked_model(
@@ -78,6 +100,7 @@ def checked_model(
     _require_system(system)
     if system.components.empty:
         raise InputError("The system has no components, so there is nothing to plan. Add a row to generators.")
+    refuse_oversized(system, 1 if pathway is None else len(pathway.years))
     model = ExpansionModel(system, pathway, capacities)
     refuse_hopeless(model)
     return model

@@ -1,57 +1,36 @@
 """The map from sites to types. It conserves capacity and available energy."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
-from warnings import warn
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.sparse import csr_array
 
 from esagg._labels import by_first_appearance
-from esagg.errors import InputError, _check_count, _listing
+from esagg.errors import InputError, _listing
 from esagg.system import System
 from esagg.system._merging import capacity_shares, merged_names, merged_table, spread
-from esagg.technological._linkage import group_profiles
+from esagg.technological._stream import mean_profiles
 
-_ALIKE = ["region", "technology", "carrier"]
-
-
-def cluster_sites(system: System, n_types: int) -> "SiteMap":
-    """Group the sites of each region and technology into at most `n_types` types, by their availability.
-
-    Sites are the generators with a series. Those that compete for `land` stay apart, since no merged limit is exact.
-    """
-    n_types = _check_count("n_types", n_types, 1)
-    availability, generators = system.availability, system.generators
-    sites = generators.loc[availability.indexes["generator"]]
-    competing, groups = _competing(generators)[sites.index].to_numpy(), np.arange(len(sites))
-    step_factors = xr.DataArray(np.sqrt(system.timeline.weights), dims="time")
-    if system.probabilities is not None:
-        step_factors = step_factors * xr.DataArray(np.sqrt(system.probabilities.to_numpy()), dims="scenario")
-    kept_apart = False
-    for members in sites.groupby(_ALIKE).indices.values():
-        kept_apart |= len(members) > n_types and competing[members].any()
-        free = members[~competing[members]]
-        if len(free) > n_types:
-            profiles = (availability.isel(generator=free) * step_factors).to_numpy().reshape(-1, len(free)).T
-            groups[free] = free[group_profiles(profiles, n_types)]
-    if kept_apart:
-        warn("Sites that compete for land stay apart, so some regions keep more than n_types types.", stacklevel=2)
-    return SiteMap(tuple(sites.index), tuple(by_first_appearance(groups)))
+ALIKE = ["region", "technology", "carrier"]
 
 
-def _competing(generators: pd.DataFrame) -> pd.Series:
+def competing(generators: pd.DataFrame) -> pd.Series:
     return (generators["land"] != "") & generators["land"].duplicated(keep=False)
 
 
 @dataclass(frozen=True, repr=False)
 class SiteMap:
-    """Which `sites` fall in which of the `groups`, the types. Made by `cluster_sites`."""
+    """Which `sites` fall in which of the `groups`, the types. Made by `cluster_sites` or `from_labels`.
+
+    Sites that compete for `land` can only merge once it is divided. `land_shares` then gives each site's share of
+    what is free of its land, so that any plan for the types fits.
+    """
 
     sites: tuple[str, ...]
     groups: tuple[int, ...]
+    land_shares: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sites", tuple(map(str, self.sites)))
@@ -59,6 +38,18 @@ class SiteMap:
         fits = len(set(self.sites)) == len(self.sites) == len(self.groups)
         if not fits or not np.array_equal(self.groups, by_first_appearance(self.groups)):
             raise InputError("A site map needs one group for each site, numbered by first appearance.")
+        if self.land_shares is not None:
+            object.__setattr__(self, "land_shares", tuple(map(float, self.land_shares)))
+            if len(self.land_shares) != len(self.sites) or not all(0 <= share <= 1 for share in self.land_shares):
+                raise InputError("land_shares needs one number from 0 to 1 for each site.")
+
+    @classmethod
+    def from_labels(cls, labels: pd.Series, *, land_shares: pd.Series | None = None) -> Self:
+        """A map from the user's own label for each site."""
+        if labels.isna().any():
+            raise InputError(f"The site {_listing(labels.index[labels.isna()])} has no label.")
+        shares = None if land_shares is None else tuple(land_shares.reindex(labels.index))
+        return cls(tuple(labels.index), tuple(by_first_appearance(labels)), shares)
 
     @property
     def labels(self) -> pd.Series:
@@ -66,13 +57,14 @@ class SiteMap:
 
     def apply(self, system: System, /) -> System:
         """The system with one generator a type. Capacities add up, and profiles and costs are weighted by capacity."""
-        generators, availability = system.generators, system.availability
-        names, sites = self._new_names(system)[generators.index], availability.indexes["generator"]
+        availability, names = system.availability, self._new_names(system)[system.generators.index]
+        generators, sites = self._with_land_divided(system.generators), availability.indexes["generator"]
         types, type_names = pd.factorize(names[sites])
         shares = capacity_shares(generators, names)[sites].to_numpy()
-        mixing = csr_array((shares, (np.arange(len(sites)), types)), (len(sites), len(type_names)))
         *leading, _ = availability.shape
-        profiles = (availability.to_numpy().reshape(np.prod(leading), len(sites)) @ mixing).clip(0, 1)
+        profiles = mean_profiles(availability.to_numpy().reshape(np.prod(leading), len(sites)).T, shares, types).T.clip(
+            0, 1
+        )
         coords = {**availability.indexes, "generator": type_names.to_numpy(object)}
         return system.replace(
             generators=merged_table(generators, names, {}),
@@ -83,7 +75,26 @@ class SiteMap:
     def _carry_back(self, capacities: pd.Series, system: System) -> pd.Series:
         """A type is spread in the shares that made its profile, so that it yields what the plan expected."""
         names, table = self._new_names(system), system.components
+        table.update(self._with_land_divided(system.generators)[["max_capacity"]])
         return spread(capacities, names, table, capacity_shares(table, names))
+
+    def _with_land_divided(self, generators: pd.DataFrame) -> pd.DataFrame:
+        if self.land_shares is None:
+            return generators
+        shares = pd.Series(self.land_shares, self.sites).reindex(generators.index)
+        on_land = generators[generators["land"].isin(generators["land"][list(self.sites)]) & (generators["land"] != "")]
+        shares, land, limit = shares[on_land.index], on_land["land"], on_land["max_capacity"]
+        overdrawn = shares.groupby(land).sum() > 1 + 1e-9
+        if shares.isna().any() or overdrawn.any():
+            raise InputError(
+                f"The map does not divide the land {_listing({*land[shares.isna()], *overdrawn.index[overdrawn]})}: "
+                "each of its generators needs a share, and they may add up to 1 at most."
+            )
+        free = (1 - (on_land["existing"] / limit).fillna(0).groupby(land).transform("sum")).clip(lower=0)
+        divided = generators.copy()
+        divided.loc[on_land.index, "max_capacity"] = on_land["existing"] + shares * free * limit
+        divided.loc[on_land.index, "land"] = ""
+        return divided
 
     def _new_names(self, system: System) -> pd.Series:
         generators, labels, components = system.generators, self.labels, system.components.index
@@ -91,8 +102,8 @@ class SiteMap:
         if len(missing):
             raise InputError(f"The map groups {_listing(missing)}, which is no generator with a series in this system.")
         sites = generators.loc[labels.index]
-        mixed = sites[_ALIKE].groupby(labels).transform("nunique").max(axis=1) > 1
-        wrong = mixed | (_competing(generators)[labels.index] & labels.duplicated(keep=False))
+        mixed = sites[ALIKE].groupby(labels).transform("nunique").max(axis=1) > 1
+        wrong = mixed | (competing(self._with_land_divided(generators))[labels.index] & labels.duplicated(keep=False))
         if wrong.any():
             raise InputError(
                 f"The map merges {_listing(labels.index[wrong])}, which differ in region, technology or carrier, or "
@@ -103,7 +114,7 @@ class SiteMap:
         return components.to_series().where(~components.isin(labels.index), merged_names(labels, proposed, components))
 
     def _to_record(self) -> dict[str, Any]:
-        return {"kind": "sites", **asdict(self)}
+        return {"kind": "sites", **{name: value for name, value in asdict(self).items() if value is not None}}
 
     def __repr__(self) -> str:
         return f"SiteMap({len(self.sites)} sites to {len(set(self.groups))} types)"
