@@ -67,7 +67,7 @@ def test_the_smallest_folder_is_two_files(tmp_path):
     ("name", "text", "message"),
     [
         ("demand.csv", "time,a\n2030-01-01 00:00,1\n2030-01-01 01:00,x\n", r"demand.csv, line 3: 'x'"),
-        ("demand.csv", "time,a\n01/02/2030 00:00,1\n", "no time stamp"),
+        ("demand.csv", "time,a\n01/02/2030 00:00,1\n", "dayfirst"),
         ("demand.csv", "time,a,a\n2030-01-01 00:00,1,1\n", "'a' comes twice"),
         ("demand.csv", "time,a\n2030-01-01 00:00,1\n2030-01-01 01:00,\n", r"demand.csv: 'a' is missing"),
         ("demand.csv", "", "is empty"),

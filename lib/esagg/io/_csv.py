@@ -1,17 +1,27 @@
-"""Delimited text: cells in as text, tables out in a form that no spreadsheet runs as a formula."""
+"""Plain tables: in as text from any dialect, out in a form that no spreadsheet runs as a formula."""
 
-import codecs
-import csv
-import io
 import re
+from collections.abc import Collection, Mapping, Sequence
+from warnings import warn
 
+import numpy as np
 import pandas as pd
 
-from esagg.errors import InputError, _listing
-from esagg.io._files import FilePath, read_bytes, replacing_file
+from esagg.errors import InputError, _listing, _suggestion
+from esagg.io._files import FilePath, replacing_file
+from esagg.io._numbers import MISSING, MarkFinder, is_number, no_number, to_numbers
+from esagg.io._options import NO_OPTIONS, Options
+from esagg.io._sheet import Sheet, open_sheet
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"'*[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(in )?(([kMGT]?W(h|p|_?el)?|EUR|€|t|tCO2|kg|km|m|m2|m²|s|h|a|yr|years?|%|°C|degC|p\.?u\.?|-)[/ ]?)+"
+)
+_NOTE = re.compile(
+    r"[#*©]|//|(?i:source|quelle|note|hinweis|anmerkung|copyright|generated|exported|total|summe?)\b|.*:( |$)"
+)
+_MOST_TITLE_ROWS = 200
 
 
 def _is_formula(text: str) -> bool:
@@ -36,45 +46,161 @@ def write_table(table: pd.DataFrame, path: FilePath, float_format: str | None = 
         safe.rename(columns=_guarded).to_csv(scratch, index=False, lineterminator="\n", float_format=float_format)
 
 
-def read_cells(path: FilePath) -> pd.DataFrame:
-    """Every cell below the header as trimmed text, indexed by its line in the file. Blank rows are skipped."""
-    text = _decoded(read_bytes(path), path)
-    first_line = text.lstrip().partition("\n")[0]
-    delimiter = max(",;\t", key=re.sub(r'"[^"]*"', "", first_line).count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows = {}
-    try:
-        for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                rows[reader.line_num] = cells
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Save it again as CSV.") from error
-    if not rows:
-        raise InputError(f"{path} is empty.")
-    header = [unguarded(name) for name in rows.pop(min(rows))]
-    while not header[-1]:
+def read_table(
+    path: FilePath, *, text: Collection[str] = (), numbers: Collection[str] = (), options: Options = NO_OPTIONS
+) -> pd.DataFrame:
+    """A table with a header, from a CSV, TSV or xlsx file in any dialect. Every cell is text.
+
+    Args:
+        text, numbers: Columns that the caller knows, whether or not the file has them. They find the header below
+            any title, and take this spelling whatever their case. Those in `numbers` come as `float` reads them,
+            and blank where missing. So do other columns of numbers, if the file has decimal commas.
+    """
+    sheet = open_sheet(path, options)
+    known = {_plain(name): name for name in (*text, *numbers)}
+    top = _header_row(sheet, {*known, *map(_plain, options.columns or ())})
+    header = sheet.cells(top)
+    while len(header) > 1 and not header[-1]:
         header.pop()
-    for line, cells in rows.items():
-        if len(cells) < len(header) or any(cells[len(header) :]):
+    rows = sheet.take(_data_rows(sheet, top, header))
+    rows.check_widths(len(header))
+    table = pd.DataFrame(rows.grid(len(header)), columns=header, dtype=object).rename(columns=unguarded)
+    table = table.loc[:, (table.columns != "") | (table != "").any().to_numpy()]
+    table = chosen_columns(table, options.columns, path, keep_others=True)
+    exact = set(table.columns)
+    table = table.rename(
+        columns=lambda name: (
+            name
+            if known.get(_plain(name)) in exact and name.lower() not in known.values()
+            else known.get(_plain(name), name)
+        )
+    )
+    if table.columns.has_duplicates:
+        raise InputError(f"{path}: the column {_listing(table.columns[table.columns.duplicated()])} comes twice.")
+    return _with_plain_numbers(table, rows, text, numbers, options).map(unguarded)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]+", "_", name.lower())
+
+
+def is_units(cells: Sequence[str]) -> bool:
+    """Whether a row gives the units of the columns, such as MW and [h]."""
+    filled = [cell for cell in cells if cell]
+    return bool(filled) and all(len(cell) < 40 and _UNIT.fullmatch(cell) for cell in filled)
+
+
+def _header_row(sheet: Sheet, known: set[str]) -> int:
+    """The first row with the most known names or, without any, the first that is about as full as the others."""
+    rows = [sheet.cells(row) for row in range(min(len(sheet), _MOST_TITLE_ROWS))]
+    hits = [len(known.intersection(map(_plain, cells))) for cells in rows]
+    if max(hits):
+        return hits.index(max(hits))
+    filled = [sum(map(bool, cells)) for cells in rows]
+    width = np.median(sheet.widths)
+    return next(
+        (
+            at
+            for at, cells in enumerate(rows)
+            if filled[at] > np.median(filled) / 2
+            and len(cells) >= width - 1
+            and (len(cells) >= width or not _NOTE.match(cells[0]))
+        ),
+        0,
+    )
+
+
+def _data_rows(sheet: Sheet, top: int, header: list[str]) -> np.ndarray:
+    """The rows below the header, without units, comments, the header again, and notes at the end."""
+    left = next((at for at, name in enumerate(header) if name), 0)
+    kept, in_notes = [], False
+    for row in range(top + 1, len(sheet)):
+        cells = sheet.cells(row)
+        filled = [cell for cell in cells if cell]
+        lone = len(filled) <= 1 < len(header) - left
+        if cells[: len(header)] == header or not filled:
+            continue
+        if row == top + 1 and len(cells) > left and not cells[left] and is_units(cells):
+            continue
+        if (
+            lone
+            or len(cells) < len(header)
+            or (len(cells) > len(header) and _NOTE.match(filled[0]) and not any(map(is_number, cells)))
+        ):
+            set_apart = sheet.lines[row] > sheet.lines[row - 1] + 1 and not any(map(is_number, cells))
+            if filled[0].startswith(("#", "//")):
+                continue
+            if (
+                in_notes
+                or set_apart
+                or _NOTE.match(filled[0])
+                or (len(filled[0].split()) > 3 and not any(map(is_number, cells)))
+            ):
+                if not in_notes:
+                    first_note = row
+                in_notes = True
+                continue
+        if in_notes:
             raise InputError(
-                f"{path}, line {line}: {len(cells)} fields under a header of {len(header)}. The header must be the "
-                "first line, with no notes above or below the table, and a decimal point in numbers."
+                f"{sheet.where(first_note)}: {sheet.records[first_note][:60]!r} is no full row of the table. "
+                "Complete it, remove it, or start it with # if it is a comment."
             )
-    names = pd.Index(header)
-    if names.has_duplicates:
-        raise InputError(f"{path}: the column {_listing(names[names.duplicated()])} comes twice.")
-    return pd.DataFrame([cells[: len(header)] for cells in rows.values()], list(rows), header, dtype=object)
+        kept.append(row)
+    return np.array(kept, int)
 
 
-def read_table(path: FilePath) -> pd.DataFrame:
-    """A table of text, as `write_table` was given it."""
-    return read_cells(path).map(unguarded).reset_index(drop=True)
+def _with_plain_numbers(
+    table: pd.DataFrame, rows: Sheet, text: Collection[str], numbers: Collection[str], options: Options
+) -> pd.DataFrame:
+    missing = MISSING | {str(mark).lower() for mark in options.missing}
+    others = [name for name in table if name not in text and name not in numbers and rows.delimiter != ","]
+    others = [name for name in others if all(cell.lower() in missing or is_number(cell) for cell in table[name])]
+    numeric = [name for name in table if name in numbers]
+    finder = MarkFinder("." if rows.delimiter == "," and not rows.has_quotes else rows.decimal)
+    for name in (*numeric, *others):
+        finder.look_at(table[name].tolist(), rows.lines.tolist())
+    mark, doubt = finder.mark(rows.path, usual=".")
+    if doubt and rows.delimiter != ",":
+        warn(f"{doubt} It was read as decimals.", stacklevel=2)
+    plain = {}
+    for name in (*numeric, *(others if mark == "," else ())):
+        cells = table[name].tolist()
+        if name in others and any(re.match(r"0\d", cell) for cell in cells):
+            continue  # codes such as 01
+        values, unreadable = to_numbers(cells, mark, missing)
+        values[[cell.lower() in missing for cell in cells]] = np.nan
+        if not unreadable.any():
+            plain[name] = pd.Series(["" if np.isnan(value) else repr(value) for value in values.tolist()], dtype=object)
+        elif name in numbers:
+            row = int(unreadable.argmax())
+            raise no_number(rows.path, rows.lines[row], cells[row], name, mark)
+    return pd.DataFrame({name: plain.get(name, table[name]) for name in table}, dtype=object)
 
 
-def _decoded(content: bytes, path: FilePath) -> str:
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text. Save the file as CSV in UTF-8.") from error
+def chosen_columns(
+    table: pd.DataFrame, wanted: Sequence[str] | Mapping[str, str] | None, path: FilePath, keep_others: bool = False
+) -> pd.DataFrame:
+    """The columns whose names are, or start with, those wanted. A mapping renames them."""
+    if wanted is None:
+        return table
+    names = {}
+    for name in wanted:
+        found = [each for each in table if each == name] or [
+            each for each in table if each.lower().startswith(name.lower())
+        ]
+        if len(found) != 1:
+            problem = (
+                f"is the start of {_listing(found)}. Write more of it."
+                if found
+                else f"is not there. {_suggestion(name, table)}"
+            )
+            raise InputError(f"{path}: the column {name!r} {problem}")
+        names[name] = found[0]
+    new = pd.Index(list(wanted.values()) if isinstance(wanted, Mapping) else list(names.values()))
+    if new.has_duplicates or new.empty:
+        raise InputError(
+            f"{path}: columns= must give one or more columns, each a name of its own, not {_listing(new)}."
+        )
+    if keep_others and isinstance(wanted, Mapping):
+        return table.rename(columns=dict(zip(names.values(), new, strict=True)))
+    return table[list(names.values())].set_axis(new, axis=1)

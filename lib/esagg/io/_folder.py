@@ -11,14 +11,15 @@ import tomli_w
 import xarray as xr
 
 from esagg.errors import InputError
-from esagg.io._csv import read_cells, read_table, unguarded, write_table
+from esagg.io._csv import read_table, write_table
 from esagg.io._files import read_bytes, replacing_files
 from esagg.io._maps import read_map, write_map
-from esagg.io._series import read_series, series_from_cells
+from esagg.io._options import NO_OPTIONS
+from esagg.io._series import read_runs
 from esagg.io._settings import settings_record, steps_table, system_arguments
 from esagg.system import System, Timeline
 from esagg.system._series import check_same_time
-from esagg.system._tables import COLUMNS, ELECTRICITY, KINDS
+from esagg.system._tables import COLUMNS, ELECTRICITY, KINDS, Number
 from esagg.system._timeline import HOUR, utc_index
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def read_folder(folder: Path) -> System:
     for needed in (*carriers.values(), folder / "generators.csv"):
         if not needed.exists():
             raise InputError(f"{needed} is missing. A system folder needs at least demand.csv and generators.csv.")
-    steps = read_series(folder / "steps.csv") if (folder / "steps.csv").exists() else None
+    steps = read_runs(folder / "steps.csv", NO_OPTIONS, uneven=True)[None] if (folder / "steps.csv").exists() else None
     arguments = system_arguments(_read_settings(folder / "system.toml"), steps, folder / "system.toml")
     arguments |= {kind: _read_components(kind, path) for kind in KINDS if (path := folder / f"{kind}.csv").exists()}
     arguments["demand"] = {carrier: _read_array(path, "region") for carrier, path in carriers.items()}
@@ -95,22 +96,20 @@ def _read_settings(path: Path) -> dict[str, Any]:
 
 
 def _read_components(kind: str, path: Path) -> pd.DataFrame:
-    known = {"name", *COLUMNS[kind]}
-    return read_table(path).rename(columns=lambda name: name.lower() if name.lower() in known else name)
+    numbers = [name for name, column in COLUMNS[kind].items() if isinstance(column, Number) and name != "renewable"]
+    return read_table(path, text=["name", *(name for name in COLUMNS[kind] if name not in numbers)], numbers=numbers)
 
 
 def _read_array(path: Path, across: str) -> xr.DataArray:
     """A file of series. With `scenario` as its first column, it holds one run of rows for each."""
 
-    def array_of(cells: pd.DataFrame) -> xr.DataArray:
-        frame = series_from_cells(cells, path)
+    def array_of(frame: pd.DataFrame) -> xr.DataArray:
         coords = {"time": utc_index(frame.index, str(path)), across: frame.columns.to_numpy()}
         return xr.DataArray(frame.to_numpy(), coords, ("time", across))
 
-    cells = read_cells(path)
-    if cells.columns[0].lower().removesuffix(" (index)") != "scenario" or cells.empty:
-        return array_of(cells)
-    runs = {unguarded(name): array_of(rows.iloc[:, 1:]) for name, rows in cells.groupby(cells.columns[0], sort=False)}
+    runs = {name: array_of(frame) for name, frame in read_runs(path, NO_OPTIONS, uneven=True).items()}
+    if None in runs:
+        return runs[None]
     first, *others = runs
     for name in others:
         time, other = runs[first].indexes["time"], runs[name].indexes["time"]

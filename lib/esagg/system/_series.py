@@ -93,6 +93,21 @@ def check_same_time(what: str, time: pd.Index, other_what: str, other: pd.Index)
     )
 
 
+def describe_gaps(missing: np.ndarray, time: pd.Index, names: pd.Index, most: int = 4) -> str:
+    """Which columns lack which steps, or nothing where none does."""
+    columns, parts = np.flatnonzero(missing.any(axis=0)), []
+    for column in columns[:most]:
+        edges = np.flatnonzero(np.diff(missing[:, column], prepend=False, append=False)).reshape(-1, 2)
+        runs = [
+            " to ".join(dict.fromkeys(f"{time[at]:%Y-%m-%d %H:%M}" for at in (first, stop - 1)))
+            for first, stop in edges[:3]
+        ]
+        more = f" and {len(edges) - 3} more gaps" if len(edges) > 3 else ""
+        parts.append(f"{names[column]!r} is missing in {missing[:, column].sum()} steps ({', '.join(runs)}{more})")
+    rest = [f"{_listing(names[columns[most:]])} have gaps too"] if len(columns) > most else []
+    return "; ".join(parts + rest)
+
+
 def _span(index: pd.Index) -> str:
     if len(index) < 2:
         return f"{len(index)} steps"
