@@ -1,0 +1,83 @@
+"""The real weather years, and a hydrogen grid to plan on them. data/README.md gives sources and assumptions."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from esagg._shipped import shipped
+from esagg.errors import InputError, _check_choice
+from esagg.examples import load_example
+from esagg.io import read_series
+from esagg.io._files import FilePath
+from esagg.system import System
+from esagg.system._core import checked_number
+
+__all__ = ["hydrogen_grid", "load_history", "marginals_by_name"]
+
+_MEASURED = (
+    "measured: output reported to ENTSO-E's Transparency Platform for 2017 to 2020, over fleets that are estimated here"
+)
+_PIPELINE_COST = 382 * (0.04 / (1 - 1.04**-50) + 0.0317)  # EUR/MW/km a year: annuity and upkeep
+_PIPELINE_LOSS_PER_KM = 0.019 / 1000  # stands for the compressors' energy
+
+
+def load_history(path: FilePath | None = None) -> pd.DataFrame:
+    """Hourly PV and wind of DE, FR, DK, BE and CZ in 2017 to 2020, a MW installed, or the series in another file.
+
+    `attrs["provenance"]` says where they come from.
+    """
+    history = read_series(path or shipped("data") / "weather" / "availability.csv")
+    history.attrs["provenance"] = "from the user's own history" if path else _MEASURED
+    return history
+
+
+def marginals_by_name(names: Iterable[str]) -> dict[str, str]:
+    """The paper's families: Beta for PV, Weibull for wind, and the empirical one for all else.
+
+    >>> marginals_by_name(["DE pv", "Solar_North", "DK offshore", "demand:DE"])
+    {'DE pv': 'beta', 'Solar_North': 'beta', 'DK offshore': 'weibull', 'demand:DE': 'empirical'}
+    """
+    words = {"empirical": "^demand", "beta": "pv|solar|phot", "weibull": "wind|shore"}
+    return {
+        name: next((family for family, pattern in words.items() if re.search(pattern, name, re.I)), "empirical")
+        for name in names
+    }
+
+
+def hydrogen_grid(series: Iterable[str] | None = None, *, hydrogen_share: float = 0.25) -> System:
+    """A grid of wind, PV and hydrogen alone, after Urso and Riccardi, with the demand and costs of `europe`.
+
+    Each country has electrolysers, a hydrogen store and fuel cells, and a pipeline runs beside each line.
+    Its weather is that of `europe` until `scenarios.with_years` puts in other years.
+
+    Args:
+        series: The plants that may be built, without limit, such as "DE pv", "DE onshore" and "DE offshore".
+            They choose the countries. By default those of `load_history`. Names such as "demand:DE" are passed over.
+        hydrogen_share: A steady demand for hydrogen, as a share of each country's mean demand for electricity.
+    """
+    share, europe = checked_number("hydrogen_share", hydrogen_share, least=0), load_example("europe")
+    plants = [name for name in (load_history() if series is None else series) if not str(name).startswith("demand")]
+    if not plants:
+        raise InputError("series names no plant. Give names such as 'DE pv' and 'DE onshore'.")
+    for name in plants:
+        _check_choice("series", name, europe.availability.indexes["generator"])
+    generators = europe.generators.loc[plants].assign(max_capacity=float("inf"))
+    grid = europe.select_regions(generators["region"].unique())
+    lines, load = grid.lines, grid.demand.sel(carrier="electricity", drop=True)
+    pipelines = lines.rename(lambda name: f"{name} pipeline").assign(
+        carrier="hydrogen",
+        existing=0.0,
+        lifetime=50.0,
+        capital_cost=lambda rows: (_PIPELINE_COST * rows["length_km"]).round(),
+        loss=lambda rows: _PIPELINE_LOSS_PER_KM * rows["length_km"],
+    )
+    return grid.replace(
+        demand={"electricity": load, "hydrogen": (share * load.mean("time")).broadcast_like(load)},
+        availability=grid.availability.sel(generator=plants),
+        generators=generators,
+        stores=grid.stores.query("carrier == 'hydrogen'"),
+        lines=pd.concat([lines, pipelines]),
+        co2_price=0.0,
+        provenance={**grid.provenance, "demand": f"{grid.provenance['demand']}, and for hydrogen synthesised here"},
+    )
