@@ -5,6 +5,7 @@ from esagg.optimize._exactness import exact_intervals, net_load_shares
 from esagg.optimize._pathway import Pathway
 from esagg.optimize._refine import Refinement, refine_partition
 from esagg.optimize._results import Deployment, Plan
+from esagg.optimize._rolling import RollingDeployment, deploy_rolling
 from esagg.optimize._solve import deploy, solve
 
 __all__ = [
@@ -13,8 +14,10 @@ __all__ = [
     "Pathway",
     "Plan",
     "Refinement",
+    "RollingDeployment",
     "certify",
     "deploy",
+    "deploy_rolling",
     "exact_intervals",
     "net_load_shares",
     "refine_partition",

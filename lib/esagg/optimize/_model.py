@@ -65,6 +65,7 @@ class ExpansionModel:
         self._demand = xr.Variable((*self.weight.dims, "bus"), np.reshape(by_year, (*self.weight.shape, -1)))
         self._net_demand = self._demand  # less what existing free-running generators give
         self._linopy: Any = linopy.Model()
+        self.store_buses = np.empty(0, int)
         self._supply: Terms = []
         self._costs: Terms = []
 
@@ -81,7 +82,8 @@ class ExpansionModel:
         self.columns: dict[str, xr.DataArray] = {
             name: variable.labels for name, variable in self._linopy.variables.items()
         }
-        self.balance_rows: xr.DataArray = self._linopy.constraints["balance"].labels
+        self.rows: dict[str, xr.DataArray] = {name: rows.labels for name, rows in self._linopy.constraints.items()}
+        self.balance_rows = self.rows["balance"]
         del self._linopy, self._supply, self._costs
         if len(self.program.cost) > 100_000:
             gc.collect()
@@ -214,6 +216,7 @@ class ExpansionModel:
             self._linopy, [*self._steps, stores.index], each(stores["standing_loss"]), self.system.timeline
         )
         self._limit("level", filled, stores)
+        self.store_buses = self._bus_of(stores)
         # With no losses and no power limit, charge and discharge could grow without end, so the level feeds the grid.
         plain = (
             stores["hours"].isna() & (stores["charge_efficiency"] * stores["discharge_efficiency"] == 1)

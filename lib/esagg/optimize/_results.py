@@ -1,6 +1,6 @@
 """Plans and deployments, read from a solver's solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,9 @@ class _Result:
             `backward` on lines, and `charge` and `discharge` of the stores that have losses or a power limit.
         levels: MWh in each `store` at the end of each step. Representative periods are laid out in the year's
             sequence, over `hour`.
+        water_values: Euros that one more MWh in each store would save, laid out as `levels`.
+        by_scenario: For each scenario, its `cost` with the capital cost, and `unserved_<carrier>_mwh`. A system
+            without scenarios has one row.
     """
 
     system: System
@@ -49,6 +52,8 @@ class _Result:
     levels: xr.DataArray
     solver: str
     seconds: float
+    water_values: xr.DataArray = field(default_factory=xr.DataArray, kw_only=True)
+    by_scenario: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
 
     @property
     def by_technology(self) -> pd.Series:
@@ -108,24 +113,56 @@ def result_fields(model: ExpansionModel, solution: Solution) -> dict[str, Any]:
         "operation": xr.Dataset(operation),
         "levels": _by_name(model, _levels(model, values), "store").rename("level"),
         "solver": solution.solver,
+        "water_values": _by_name(model, _water_values(model, solution.duals), "store").rename("water_value"),
+        "by_scenario": _by_scenario(model, solution.values, values["unserved"]),
     }
+
+
+def _by_scenario(model: ExpansionModel, values: np.ndarray, unserved: xr.DataArray) -> pd.DataFrame:
+    system, spent = model.system, model.program.cost * values
+    cost = np.zeros(model.probability.size)
+    for labels in model.columns.values():
+        if "scenario" in labels.dims:
+            own = spent[labels.transpose("scenario", ...).to_numpy()].reshape(len(cost), -1).sum(axis=1)
+            cost += own / model.probability.to_numpy()
+        else:
+            cost += spent[labels.to_numpy()].sum()
+    lost = (unserved[-1] * model.hours).sum("time").to_numpy().reshape(len(cost), len(system.carriers), -1).sum(axis=2)
+    names = pd.Index([""], name="scenario") if system.probabilities is None else system.probabilities.index
+    columns = ["cost", *(f"unserved_{carrier}_mwh" for carrier in system.carriers)]
+    return pd.DataFrame(np.column_stack([cost, lost]), names, columns)
+
+
+def _water_values(model: ExpansionModel, duals: np.ndarray) -> xr.DataArray:
+    """A store with no balance of its own feeds the grid directly, and so has the grid's price."""
+    rows = model.balance_rows.isel(bus=model.store_buses).rename(bus="component")
+    worth = rows.copy(data=duals[rows.to_numpy()]).assign_coords(component=model.table("stores").index)
+    if (own := model.rows.get("storage")) is not None:
+        worth.loc[{"component": own.indexes["component"]}] = -duals[own.to_numpy()]
+    return _in_sequence(model, worth / model.weight)
+
+
+def _in_sequence(model: ExpansionModel, array: xr.DataArray) -> xr.DataArray:
+    """Representative periods laid out over the year's hours."""
+    time = model.system.timeline
+    if time.periods is None or time.sequence is None:
+        return array
+    step = np.concatenate([np.flatnonzero(time.periods == period) for period in time.sequence])
+    laid_out = array.isel(time=xr.DataArray(step, dims="hour")).drop_vars("time")
+    return laid_out.assign_coords(hour=time.durations[step].cumsum())
 
 
 def _levels(model: ExpansionModel, values: dict[str, xr.DataArray]) -> xr.DataArray:
     time = model.system.timeline
     no_stores = model.balance_rows.isel(bus=[]).rename(bus="component")
-    level = values.get("level", no_stores)
-    if time.periods is None or time.sequence is None:
-        return level
-    steps = [np.flatnonzero(time.periods == period) for period in time.sequence]
-    step = xr.DataArray(np.concatenate(steps), dims="hour")
-    level = level.isel(time=step).drop_vars("time")
-    if "base" in values:
+    level = _in_sequence(model, values.get("level", no_stores))
+    if "base" in values and time.sequence is not None:
+        steps = [np.flatnonzero(time.periods == period) for period in time.sequence]
         day = xr.DataArray(np.repeat(np.arange(len(steps)), [len(run) for run in steps]), dims="hour")
         decayed = xr.DataArray(np.concatenate([time.decay_hours[run].cumsum() for run in steps]), dims="hour")
         kept = each(1 - model.table("stores")["standing_loss"]) ** decayed.variable
         level = level + values["base"].isel(day=day).drop_vars("day") * kept
-    return level.assign_coords(hour=time.durations[step.to_numpy()].cumsum())
+    return level
 
 
 def _labelled(model: ExpansionModel, array: xr.DataArray) -> xr.DataArray:
