@@ -10,26 +10,26 @@ import esagg
 
 PAPER_COUNTRIES = "AT BE CH CZ DE DK EE ES FI FR IE LT LU LV NL NO PL SE UK".split()  # noqa: SIM905
 KINDS = {"PHOT": "pv", "WTON": "onshore", "WTOF": "offshore"}
-HOURS = pd.date_range("2016-01-01", periods=8784, freq="h")
 
 
 def series_2016(data, countries):
     """Hour by (kind, country). Offshore wind is zero where a country has none."""
     columns = {}
     for country in countries:
-        columns["demand", country] = pd.read_csv(data / f"europe-2016/load/{country}.csv", header=None)[1].to_numpy()
-        availability = pd.read_csv(data / f"europe-2016/availability/{country}.csv")
-        columns |= {(kind, country): availability[name].to_numpy() for name, kind in KINDS.items()}
-    return pd.DataFrame(columns, HOURS).sort_index(axis=1)
+        columns["demand", country] = esagg.read_series(data / f"europe-2016/load/{country}.csv")[country]
+        availability = esagg.read_series(data / f"europe-2016/availability/{country}.csv", columns=KINDS)
+        columns |= {(kind, country): availability[kind] for kind in availability}
+    return pd.DataFrame(columns).tz_localize(None).sort_index(axis=1)
 
 
-def system_2016(data):
-    """The 29 complete countries, with the `europe` example's technologies and synthesised potentials and lines.
+def system_2016(data, countries=None):
+    """These countries, with the `europe` example's technologies and synthesised potentials and lines.
 
+    By default they are all 29 with wind: ME and RS have none, and RS has no polygon either.
     Lines join countries that share a border, and the shortest links that connect the rest.
     """
     example = esagg.load_example("europe")
-    countries = sorted({path.stem for path in (data / "europe-2016/load").glob("*.csv")} - {"ME", "RS"})
+    countries = sorted(countries or {path.stem for path in (data / "europe-2016/load").glob("*.csv")} - {"ME", "RS"})
     series = series_2016(data, countries)
     shapes = gpd.read_file(data / "nuts/NUTS_RG_60M_2013.shp").set_index("NUTS_ID").loc[countries].geometry
     shapes = shapes.clip((-12, 34, 35, 72)).loc[countries].to_crs("EPSG:3035")
@@ -59,4 +59,14 @@ def system_2016(data):
         lines=lines,
         geometry=gpd.GeoDataFrame({"region": countries}, geometry=shapes.to_numpy(), crs=shapes.crs),
         co2_price=example.co2_price,
+        provenance={
+            "demand": "measured: load of 2016, as compiled for Dispa-SET",
+            "availability": "modelled by its source: Dispa-SET's availability factors of 2016",
+        },
     )
+
+
+def folder_2016(data, folder, countries=None):
+    """Write `system_2016` as a folder, for `esagg run -p system FOLDER`."""
+    esagg.write_system(system_2016(data, countries), folder)
+    return folder

@@ -5,7 +5,7 @@ from importlib.metadata import version
 from esagg import optimize, spatial, technological, temporal
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system
-from esagg.io import read_map, read_series, read_system, write_map, write_system
+from esagg.io import from_pypsa, read_map, read_series, read_system, to_pypsa, write_map, write_system
 from esagg.optimize import Certificate, Deployment, Pathway, Plan, certify, deploy, solve
 from esagg.spatial import RegionMap, cluster_regions
 from esagg.system import System, Timeline
@@ -31,6 +31,7 @@ __all__ = [
     "cluster_regions",
     "cluster_sites",
     "deploy",
+    "from_pypsa",
     "load_example",
     "load_system",
     "optimize",
@@ -41,6 +42,7 @@ __all__ = [
     "spatial",
     "technological",
     "temporal",
+    "to_pypsa",
     "write_map",
     "write_system",
 ]

@@ -95,31 +95,33 @@ def flaws(times: np.ndarray, has_values: np.ndarray) -> int:
     return int((np.isnat(times) & has_values).sum() + (gaps != usual_step(times)).sum())
 
 
-def check_no_clock_change(local: np.ndarray, has_values: np.ndarray, where: Callable[[int], str]) -> None:
-    """Refuse stamps without a zone that skip or repeat an hour on the night of a clock change."""
-    order = np.argsort(local, kind="stable")
-    step, gaps = usual_step(local), np.diff(local[order])
-    if step is None or step > _HOUR:
+def check_no_clock_change(
+    local: np.ndarray, has_values: np.ndarray, where: Callable[[int], str], elapsed: bool = False
+) -> None:
+    """Refuse stamps without a zone that skip or repeat an hour on the night of a clock change.
+
+    Args:
+        elapsed: Whether each day's hours are numbered through, so that a change shows at the day's end.
+    """
+    if (step := usual_step(local)) is None or step > _HOUR:
         return
+    order = np.argsort(local, kind="stable")
+    gaps = np.diff(local[order])
     odd = np.flatnonzero((gaps == np.timedelta64(0)) | (gaps == step + _HOUR))
     if len(odd) > len(local) / 2 > 4:
         return
     for at in odd[:500]:
-        stamp, repeats = pd.Timestamp(local[order[at]]), gaps[at] == np.timedelta64(0)
-        if stamp.dayofweek not in (5, 6) or 4 < stamp.hour < 22:
+        time, repeats = local[order[at]], gaps[at] == np.timedelta64(0)
+        stamp = pd.Timestamp(time) - pd.Timedelta(hours=22 if elapsed else 0)
+        if stamp.dayofweek != 6 or stamp.hour > 3:
             continue
-        night = np.abs(local - local[order[at]]) < 3 * _HOUR
-        noons = [(stamp + pd.Timedelta(hours=3)).normalize() + pd.Timedelta(hours=hours) for hours in (-12, 12)]
-        shifts = {
-            zone: np.diff([noon.tz_localize(zone).utcoffset().total_seconds() for noon in noons]) for zone in _CLOCKS
-        }
-        zones = [zone for zone, shift in shifts.items() if shift == (-3600 if repeats else 3600)]
-        if zones:
+        noons = [stamp.normalize() + pd.Timedelta(hours=hours) for hours in (-12, 12)]
+        days = {zone: noons[1].tz_localize(zone) - noons[0].tz_localize(zone) for zone in _CLOCKS}
+        if zones := [zone for zone, day in days.items() if day == dt.timedelta(hours=25 if repeats else 23)]:
+            night = np.abs(local - time) < 3 * _HOUR
             zone = min(zones, key=lambda zone: flaws(to_utc(local[night], zone), has_values[night]))
-            what = (
-                f"{stamp:%Y-%m-%d %H:%M} comes twice" if repeats else f"an hour is skipped after {stamp:%Y-%m-%d %H:%M}"
-            )
+            what = "comes twice" if repeats else "is followed by a skipped hour"
             raise InputError(
-                f"{where(order[at + 1])}: {what}, as at a clock change, but the file does not name its time zone. "
-                f'Give it, such as timezone="{zone}", or timezone="UTC" if this is a fault in the data.'
+                f"{where(order[at + 1])}: {pd.Timestamp(time):%Y-%m-%d %H:%M} {what}, as at a clock change, but the "
+                f'file names no time zone. Give it, such as timezone="{zone}", or timezone="UTC" for faulty data.'
             )

@@ -67,13 +67,11 @@ def read_table(
     table = pd.DataFrame(rows.grid(len(header)), columns=header, dtype=object).rename(columns=unguarded)
     table = table.loc[:, (table.columns != "") | (table != "").any().to_numpy()]
     table = chosen_columns(table, options.columns, path, keep_others=True)
-    exact = set(table.columns)
+    # "Capital cost" is taken for capital_cost, unless the table has that too.
+    exact = {name.lower() for name in table} & {name.lower() for name in known.values()}
+    spelled = {name: known.get(_plain(name), name) for name in table}
     table = table.rename(
-        columns=lambda name: (
-            name
-            if known.get(_plain(name)) in exact and name.lower() not in known.values()
-            else known.get(_plain(name), name)
-        )
+        columns={old: new for old, new in spelled.items() if old.lower() in exact or new.lower() not in exact}
     )
     if table.columns.has_duplicates:
         raise InputError(f"{path}: the column {_listing(table.columns[table.columns.duplicated()])} comes twice.")
@@ -96,56 +94,40 @@ def _header_row(sheet: Sheet, known: set[str]) -> int:
     hits = [len(known.intersection(map(_plain, cells))) for cells in rows]
     if max(hits):
         return hits.index(max(hits))
-    filled = [sum(map(bool, cells)) for cells in rows]
-    width = np.median(sheet.widths)
-    return next(
-        (
-            at
-            for at, cells in enumerate(rows)
-            if filled[at] > np.median(filled) / 2
-            and len(cells) >= width - 1
-            and (len(cells) >= width or not _NOTE.match(cells[0]))
-        ),
-        0,
-    )
+    filled, width = [sum(map(bool, cells)) for cells in rows], np.median(sheet.widths)
+    for row, cells in enumerate(rows):
+        if filled[row] > np.median(filled) / 2 and len(cells) >= width - (not _NOTE.match(cells[0])):
+            return row
+    return 0
 
 
 def _data_rows(sheet: Sheet, top: int, header: list[str]) -> np.ndarray:
     """The rows below the header, without units, comments, the header again, and notes at the end."""
     left = next((at for at, name in enumerate(header) if name), 0)
-    kept, in_notes = [], False
+    kept: list[int] = []
+    notes: list[int] = []
     for row in range(top + 1, len(sheet)):
         cells = sheet.cells(row)
         filled = [cell for cell in cells if cell]
-        lone = len(filled) <= 1 < len(header) - left
-        if cells[: len(header)] == header or not filled:
+        units = row == top + 1 and not any(cells[: left + 1]) and is_units(cells)
+        if not filled or units or (cells[: len(header)] == header and len(header) - left > 1):
             continue
-        if row == top + 1 and len(cells) > left and not cells[left] and is_units(cells):
+        is_full = (
+            len(cells) >= len(header) and not any(cells[len(header) :]) and len(filled) >= min(len(header) - left, 2)
+        )
+        if not is_full and filled[0].startswith(("#", "//")):
             continue
-        if (
-            lone
-            or len(cells) < len(header)
-            or (len(cells) > len(header) and _NOTE.match(filled[0]) and not any(map(is_number, cells)))
-        ):
-            set_apart = sheet.lines[row] > sheet.lines[row - 1] + 1 and not any(map(is_number, cells))
-            if filled[0].startswith(("#", "//")):
-                continue
-            if (
-                in_notes
-                or set_apart
-                or _NOTE.match(filled[0])
-                or (len(filled[0].split()) > 3 and not any(map(is_number, cells)))
-            ):
-                if not in_notes:
-                    first_note = row
-                in_notes = True
-                continue
-        if in_notes:
+        prose = len(filled[0].split()) > 3 and all(" " in cell for cell in filled)
+        set_apart = prose or sheet.lines[row] > sheet.lines[row - 1] + 1
+        if not is_full and (notes or _NOTE.match(filled[0]) or (set_apart and not any(map(is_number, cells)))):
+            notes.append(row)
+        elif notes:
             raise InputError(
-                f"{sheet.where(first_note)}: {sheet.records[first_note][:60]!r} is no full row of the table. "
+                f"{sheet.where(notes[0])}: {sheet.records[notes[0]][:60]!r} is no full row of the table. "
                 "Complete it, remove it, or start it with # if it is a comment."
             )
-        kept.append(row)
+        else:
+            kept.append(row)
     return np.array(kept, int)
 
 

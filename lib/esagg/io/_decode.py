@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from warnings import warn
 
@@ -9,7 +10,7 @@ from esagg.errors import InputError
 from esagg.io._files import FilePath
 from esagg.io._limits import check_limit
 
-_BLOCK = 1 << 20
+_BLOCK, _LARGE = 1 << 20, 100 << 20
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,38 +32,47 @@ _MARKUP = re.compile(r'\s*(<(!doctype|html|\?xml|table)\b|\[?\s*\{\s*")', re.IGN
 _WESTERN = ("äöüß", "àâçéèêëîïôùûœ", "áéíóúñüàèòï¿¡", "áâãàçéêíóôõú", "àèéìòù", "åäöæøéü", "áéíóúýþæöð")
 _CODE_PAGES = {
     "cp1252": _WESTERN,
-    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýžäĺľôŕ", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
-    "cp1254": ("çğıöşüİ",),  # noqa: RUF001
-    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
     "mac_roman": _WESTERN,
+    "cp1250": ("ąćęłńóśźż", "áčďéěíňóřšťúůýžäĺľôŕ", "áéíóöőúüű", "čćđšž", "ăâîşţ"),
+    "cp1254": ("çğıöşüİ",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
     "cp850": _WESTERN,
     "cp1251": ("".join(map(chr, range(0x430, 0x460))),),
     "cp1253": ("".join(map(chr, range(0x3AC, 0x3CF))),),
 }
 _SIGNS = set("\xa0°²³µ€£§©®±·«»–—…“”„ºª\u2018\u2019")
+# What no Western word has: the letters of another code page, or signs among letters.
 _MISSPELLED = re.compile(
-    r"[øè][aeiouyíáé]|[^\W\d]õ(?!e)|[ìò](?-i:[a-z])|ñ(?![aeiouáéíóú])|ãu|þi\b"  # Central European letters, taken as Western
-    r"|[a-z][£³§©®±«»º…“”„\u2018][a-z]|£[^\W\d]|(?-i:[a-z][À-Þ])|[à-ÿ]{4}"
+    r"[øè][aeiouyíáé]|[^\W\d]õ(?!e)|[ìò](?-i:[a-z])|ñ(?![aeiouáéíóú])|ãu|þi\b"
+    r"|[a-z][£³§©®±«»º…“”„\u2018][a-z]|£[^\W\d]|(?-i:[a-z][À-Þ]|[A-Z][À-Þ][a-z])|[à-ÿ]{4}"
     r"|[a-z][\u0370-\u04ff]|[\u0370-\u04ff][a-z]",
     re.IGNORECASE,
 )
 
 
 def read_content(path: FilePath) -> bytes:
-    """A table's bytes. One beyond the limits is refused as soon as that shows."""
-    blocks, size, rows, line = [], 0, 0, 0
+    """A table's bytes. A large file is measured first, so that one beyond the limits never fills the memory."""
     try:
-        check_limit("bytes", Path(path).stat().st_size, path)
-        with Path(path).open("rb") as file:
-            while block := file.read(_BLOCK):
-                breaks = block.count(b"\n") or block.count(b"\r")
-                size, rows, line = size + len(block), rows + breaks, 0 if breaks else line + len(block)
-                for what, count in (("bytes", size), ("rows", rows), ("bytes in a line", line)):
-                    check_limit(what, count, path)
-                blocks.append(block)
+        check_limit("bytes", size := Path(path).stat().st_size, path)
+        if size > _LARGE:
+            fields = 0
+            for block in _blocks(path):
+                fields += max(block.count(mark) for mark in (b";", b"\t")) or block.count(b",")
+                check_limit("values", fields, path)
+        return b"".join(_blocks(path))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
-    return b"".join(blocks)
+
+
+def _blocks(path: FilePath) -> Iterator[bytes]:
+    size, rows, line = 0, 0, 0
+    with Path(path).open("rb") as file:
+        while block := file.read(_BLOCK):
+            breaks = block.count(b"\n") or block.count(b"\r")
+            size, rows, line = size + len(block), rows + breaks, 0 if breaks else line + len(block)
+            for what, count in (("bytes", size), ("rows", rows), ("bytes in a line", line)):
+                check_limit(what, count, path)
+            yield block
 
 
 def decoded(content: bytes, path: FilePath, encoding: str | None = None) -> str:

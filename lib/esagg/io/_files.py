@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from esagg.errors import InputError
+from esagg.io._limits import check_limit
 
 FilePath = str | os.PathLike[str]
 FORMAT = 1
@@ -69,6 +70,7 @@ def write_json(record: object, path: FilePath, indent: int | None = 2) -> None:
 
 def read_bytes(path: FilePath) -> bytes:
     try:
+        check_limit("bytes in a file other than a table", Path(path).stat().st_size, path)
         return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error

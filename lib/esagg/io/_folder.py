@@ -1,31 +1,37 @@
-"""A system as a folder of CSV files."""
+"""A system as a folder of tables."""
 
 import tomllib
+from codecs import BOM_UTF8
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 import tomli_w
 import xarray as xr
+from shapely.errors import GEOSException
 
 from esagg.errors import InputError
-from esagg.io._csv import read_table, write_table
-from esagg.io._files import read_bytes, replacing_files
+from esagg.io._csv import write_table
+from esagg.io._decode import decoded
+from esagg.io._files import FORMAT, check_format, read_bytes, replacing_files
+from esagg.io._folder_options import FolderReader
+from esagg.io._limits import check_limit
 from esagg.io._maps import read_map, write_map
-from esagg.io._options import NO_OPTIONS
-from esagg.io._series import read_runs
 from esagg.io._settings import settings_record, steps_table, system_arguments
 from esagg.system import System, Timeline
 from esagg.system._series import check_same_time
-from esagg.system._tables import COLUMNS, ELECTRICITY, KINDS, Number
+from esagg.system._tables import COLUMNS, ELECTRICITY, KINDS
 from esagg.system._timeline import HOUR, utc_index
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-_POLYGON_FILES = ("regions.geojson", "regions.gpkg", "regions.shp")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+# With the bytes that each starts with. GDAL would open any format under any name, even one that points to other files.
+_POLYGON_FILES = {"regions.geojson": b"{", "regions.gpkg": b"SQLite format 3", "regions.shp": b"\0\0\x27\x0a"}
 _OWN_FILES = (
     *(f"{name}.csv" for name in (*KINDS, "demand", "demand_*", "availability", "steps")),
     *_POLYGON_FILES,
@@ -34,27 +40,75 @@ _OWN_FILES = (
 
 
 def read_folder(folder: Path) -> System:
-    carriers = {unquote(path.stem.removeprefix("demand_")): path for path in sorted(folder.glob("demand_*.csv"))}
-    if (folder / "demand.csv").exists() or not carriers:
-        carriers[ELECTRICITY] = folder / "demand.csv"
-    for needed in (*carriers.values(), folder / "generators.csv"):
-        if not needed.exists():
-            raise InputError(f"{needed} is missing. A system folder needs at least demand.csv and generators.csv.")
-    steps = read_runs(folder / "steps.csv", NO_OPTIONS, uneven=True)[None] if (folder / "steps.csv").exists() else None
-    arguments = system_arguments(_read_settings(folder / "system.toml"), steps, folder / "system.toml")
-    arguments |= {kind: _read_components(kind, path) for kind in KINDS if (path := folder / f"{kind}.csv").exists()}
-    arguments["demand"] = {carrier: _read_array(path, "region") for carrier, path in carriers.items()}
-    if (folder / "availability.csv").exists():
-        arguments["availability"] = _read_array(folder / "availability.csv", "generator")
+    settings = _read_settings(folder / "system.toml")
+    check_format(settings.get("format", FORMAT), folder / "system.toml")
+    files = _tables_in(folder)
+    if "generators" not in files or not any(part.startswith("demand") for part in files):
+        if (folder / "buses.csv").exists():
+            raise InputError(f"{folder} looks like PyPSA's CSV export. Save the network with export_to_netcdf instead.")
+        needed = "generators" if any(part.startswith("demand") for part in files) else "demand"
+        raise InputError(
+            f"{folder / needed}.csv is missing. A system folder needs at least demand.csv and generators.csv."
+        )
+    reader = FolderReader(files, settings.pop("reading", {}), folder / "system.toml")
+    steps = reader.series("steps").get(None) if "steps" in files else None
+    arguments = system_arguments(settings, steps, folder / "system.toml")
+    arguments |= {kind: reader.components(kind) for kind in KINDS if kind in files}
+    arguments["demand"] = {
+        carrier: _read_array(reader, part, "region") for carrier, part in _demands(files, arguments).items()
+    }
+    if "availability" in files:
+        arguments["availability"] = _read_array(reader, "availability", "generator")
     maps = [read_map(path) for path in sorted(folder.glob("maps/[0-9]*.json"))]
     geometry = _read_polygons(folder)
     try:
         return System(**arguments, geometry=geometry, maps=maps)
     except InputError as error:
         part, _, cause = str(error).partition(": ")
-        if any(part == path.stem for path in folder.glob("*.csv")):
-            raise InputError(f"{folder / part}.csv: {cause}") from None
-        raise InputError(f"{folder}: {error}") from None
+        if part in files:
+            raise InputError(f"{files[part]}: {cause}{reader.option_for(cause, part)}") from None
+        raise InputError(f"{folder}: {error}{reader.option_for(str(error))}") from None
+
+
+def _tables_in(folder: Path) -> dict[str, Path]:
+    """The file of each part of the system. Of several, the CSV file counts, since that is what gets written."""
+    found: dict[str, list[Path]] = {}
+    try:
+        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES and not path.is_dir())
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from error
+    for path in paths:
+        part, joint, carrier = path.stem.partition("_")
+        if part.lower() in (("demand",) if joint else (*KINDS, "demand", "availability", "steps")):
+            found.setdefault(part.lower() + joint + carrier, []).append(path)
+    files = {}
+    for part, paths in found.items():
+        chosen = [path for path in paths if path.name == f"{part}.csv"] or paths
+        if len(chosen) > 1:
+            raise InputError(f"{folder} holds both {chosen[0].name} and {chosen[1].name}. Keep one.")
+        files[part] = chosen[0]
+        for other in paths:
+            if other.stat().st_mtime > chosen[0].stat().st_mtime + 60:
+                warn(f"{other} is newer than {chosen[0].name}, which is read in its place. Keep one.", stacklevel=2)
+    return files
+
+
+def _demands(files: dict[str, Path], tables: dict[str, Any]) -> dict[str, str]:
+    """The part that holds each carrier's demand."""
+    named = {
+        name
+        for kind in KINDS
+        if kind in tables
+        for name in tables[kind].filter(["carrier", "input", "output"]).to_numpy().flat
+    }
+    parts = {}
+    for part in sorted((part for part in files if part.startswith("demand")), reverse=True):
+        carrier = unquote(part.removeprefix("demand_")) if part != "demand" else ELECTRICITY
+        if files[part].name == f"{part}.csv" or carrier in {*named, ELECTRICITY}:
+            parts[carrier] = part
+        else:  # more likely the download that demand.csv was made from
+            warn(f"{files[part]} is not read, since no component has the carrier {carrier!r}.", stacklevel=2)
+    return parts
 
 
 def write_folder(system: System, folder: Path) -> None:
@@ -79,6 +133,10 @@ def write_folder(system: System, folder: Path) -> None:
             )
         for position, each in enumerate(system.maps, start=1):
             write_map(each, scratch / "maps" / f"{position:02d}_{each._to_record()['kind']}.json")
+        # The user's own spreadsheets are never deleted, so none may be left that would be read as a part.
+        for part, path in _tables_in(folder).items():
+            if path.name != f"{part}.csv" and "_" not in part and not (scratch / f"{part}.csv").exists():
+                raise InputError(f"{path} would be read as a part of this system. Remove it, or choose another folder.")
 
 
 def _follows_from_stamps(time: Timeline) -> bool:
@@ -89,25 +147,22 @@ def _follows_from_stamps(time: Timeline) -> bool:
 def _read_settings(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
+    text = decoded(read_bytes(path), path)
     try:
-        return tomllib.loads(read_bytes(path).decode("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from error
 
 
-def _read_components(kind: str, path: Path) -> pd.DataFrame:
-    numbers = [name for name, column in COLUMNS[kind].items() if isinstance(column, Number) and name != "renewable"]
-    return read_table(path, text=["name", *(name for name in COLUMNS[kind] if name not in numbers)], numbers=numbers)
-
-
-def _read_array(path: Path, across: str) -> xr.DataArray:
+def _read_array(reader: FolderReader, part: str, across: str) -> xr.DataArray:
     """A file of series. With `scenario` as its first column, it holds one run of rows for each."""
+    path = reader.files[part]
 
     def array_of(frame: pd.DataFrame) -> xr.DataArray:
         coords = {"time": utc_index(frame.index, str(path)), across: frame.columns.to_numpy()}
         return xr.DataArray(frame.to_numpy(), coords, ("time", across))
 
-    runs = {name: array_of(frame) for name, frame in read_runs(path, NO_OPTIONS, uneven=True).items()}
+    runs = {name: array_of(frame) for name, frame in reader.series(part).items()}
     if None in runs:
         return runs[None]
     first, *others = runs
@@ -134,7 +189,11 @@ def _read_polygons(folder: Path) -> "GeoDataFrame | None":
         raise InputError(f"{folder} holds both {paths[0].name} and {paths[1].name}. Keep one.")
     import geopandas
 
+    check_limit("bytes", paths[0].stat().st_size, paths[0])
     try:
+        with paths[0].open("rb") as file:
+            if not file.read(1000).removeprefix(BOM_UTF8).lstrip().startswith(_POLYGON_FILES[paths[0].name]):
+                raise ValueError("it is of another format than its name says.")
         return geopandas.read_file(paths[0])
-    except (RuntimeError, ValueError) as error:
+    except (OSError, RuntimeError, ValueError, GEOSException) as error:
         raise InputError(f"{paths[0]} cannot be read as polygons: {error}") from error

@@ -86,9 +86,10 @@ def _filled_width(cells: list[str]) -> int:
 def _anchor(sheet: Sheet) -> tuple[int, bool]:
     """The leftmost column with stamps in most rows of data or, failing that, with numbers."""
     sample = sheet.sample()
-    skipped = int(
-        any(_names_scenarios(row[0]) and _filled_width(row) > 2 for row in map(sheet.cells, range(min(len(sheet), 20))))
-    )
+    top = map(sheet.cells, range(min(len(sheet), 20)))
+    skipped = any(_names_scenarios(row[0]) and _filled_width(row) > 2 for row in top)
+    # A scenario's name may look like a time. But a title may also name the scenario, above stamps in the first column.
+    skipped &= not any(is_stamp(row[0]) and not any(map(is_stamp, row[1:LEADING])) for row in sample)
     stamps: Counter[int] = Counter()
     numbers: Counter[int] = Counter()
     for row in sample:
@@ -104,7 +105,7 @@ def _anchor(sheet: Sheet) -> tuple[int, bool]:
             at for at, count in counts.items() if count * 2 >= most and (counts is numbers or count > numbers[at])
         ]:
             return min(found), counts is stamps
-    return skipped, True
+    return int(skipped), True
 
 
 def _first_row(sheet: Sheet, data: np.ndarray, is_data: np.ndarray) -> int:

@@ -24,7 +24,7 @@ def read_map(path: FilePath) -> Any:
     content = read_bytes(path)
     try:
         record = json.loads(content)
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not JSON: {error}. Give a file that write_map made.") from error
     return map_from_record(record, path)
 
@@ -40,5 +40,5 @@ def map_from_record(record: object, path: FilePath) -> Map:
     check_format(fields.pop("format", None), path)
     try:
         return _KINDS[fields.pop("kind")](**fields)
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{path} holds a damaged map, or one of an unknown kind: {error}") from error

@@ -1,14 +1,17 @@
 """A system as one netCDF file."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
+from shapely.errors import GEOSException
 
 from esagg.errors import InputError
 from esagg.io._files import check_format, replacing_file
+from esagg.io._limits import check_limit
 from esagg.io._maps import map_from_record, map_record
 from esagg.io._settings import settings_record, steps_table, system_arguments
 from esagg.system import System
@@ -36,18 +39,29 @@ def write_netcdf(system: System, path: Path) -> None:
         dataset.to_netcdf(scratch, engine="netcdf4", encoding=compressed)
 
 
-def read_netcdf(path: Path) -> System:
+def load_dataset(path: Path) -> xr.Dataset:
+    """A small file can declare huge arrays, so their sizes are checked before any is read."""
+    import netCDF4
+
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, ValueError, RuntimeError) as error:
+        with netCDF4.Dataset(path.resolve()) as file:
+            check_limit("rows", max(map(len, file.dimensions.values()), default=0), path)
+            check_limit("values", sum(math.prod(variable.shape) for variable in file.variables.values()), path)
+        return xr.load_dataset(path, engine="netcdf4")
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # Damage shows in HDF5, netCDF4 or xarray's decoding, in any way.
         raise InputError(f"{path} is not a readable netCDF file. A system is a folder or a .nc file.") from error
-    if "esagg_settings" not in dataset.attrs:
-        raise InputError(f"{path} is netCDF, but not a system that write_system made.")
+
+
+def system_of_dataset(dataset: xr.Dataset, path: Path) -> System:
     try:
         settings = json.loads(dataset.attrs["esagg_settings"])
         check_format(settings.get("format"), path)
         return System(**_arguments(dataset, settings, path))
-    except (KeyError, json.JSONDecodeError) as error:
+    except InputError:
+        raise
+    except (KeyError, ValueError, TypeError, AttributeError, RuntimeError, GEOSException) as error:
         raise InputError(f"{path} is damaged: {error!r}. Write it again from its source.") from error
 
 

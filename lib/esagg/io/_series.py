@@ -3,7 +3,8 @@
 import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from warnings import warn
 
@@ -16,10 +17,11 @@ from esagg.io._clock import usual_step
 from esagg.io._csv import chosen_columns, unguarded
 from esagg.io._files import FilePath
 from esagg.io._layout import Layout, find_layout
-from esagg.io._limits import check_limit
+from esagg.io._limits import check_limit, within_memory
 from esagg.io._options import Options
 from esagg.io._publishers import publisher_of
 from esagg.io._sheet import Sheet, open_sheet
+from esagg.io._stamps import is_stamp
 from esagg.io._times import Times, read_times, utc_times
 from esagg.io._values import read_values
 from esagg.system._series import describe_gaps
@@ -83,20 +85,45 @@ def read_series(
         year,
         scale,
     )
-    return _side_by_side(*_read(path, options, by_scenario=False), path, options)
+    with within_memory(path):
+        found = _read(path, options)
+        frame = _finished(_side_by_side(found.runs, path), path, options)
+    _warn_of_missing_rows(frame.index.tz_convert(None).to_numpy(), path)
+    text = [f"Left out as text: {_listing(found.text, len(found.text))}."] if found.text else []
+    gaps = describe_gaps(np.isnan(frame.to_numpy()), frame.index, frame.columns)
+    frame.attrs["notes"] = [*found.notes, *text, *([f"{gaps}."] if gaps else [])]
+    return frame
 
 
-def read_runs(path: FilePath, options: Options, uneven: bool = False) -> dict[str | None, pd.DataFrame]:
-    """The series of each scenario, or under None those of a file whose first column is not `scenario`."""
-    runs, notes, are_scenarios = _read(path, options, by_scenario=True, uneven=uneven)
-    if are_scenarios:
-        return {name: _finished(frame, notes, path, options) for name, frame in runs.items()}
-    return {None: _side_by_side(runs, notes, False, path, options)}
+def read_runs(path: FilePath, options: Options, uneven: bool) -> dict[str | None, pd.DataFrame]:
+    """A system's series by scenario, or under None where the file's first column is not `scenario`.
+
+    Args:
+        uneven: Whether the system has steps of its own, so that a skipped hour is no sign of a clock change.
+    """
+    found = _read(path, options, uneven)
+    if found.text and options.columns is None:
+        warn(f"{path}: the column {_listing(found.text)} holds text, and is left out. columns= chooses.", stacklevel=2)
+    if found.are_scenarios:
+        return {name: _finished(frame, path, options) for name, frame in found.runs.items()}
+    return {None: _finished(_side_by_side(found.runs, path), path, options)}
 
 
-def _read(
-    path: FilePath, options: Options, by_scenario: bool, uneven: bool = False
-) -> tuple[dict[str, pd.DataFrame], list[str], bool]:
+@dataclass(frozen=True)
+class _Found:
+    """
+    Attributes:
+        runs: The rows of each scenario or other key, or all of them under "".
+        text: The columns that were left out.
+    """
+
+    runs: dict[str, pd.DataFrame]
+    are_scenarios: bool
+    text: list[str]
+    notes: list[str]
+
+
+def _read(path: FilePath, options: Options, uneven: bool = False) -> _Found:
     layout = find_layout(open_sheet(path, options))
     rows, notes = layout.rows, []
     if publisher := publisher_of(layout.header):
@@ -104,40 +131,38 @@ def _read(
         dayfirst = publisher.dayfirst if options.dayfirst is None else options.dayfirst
         options = replace(options, dayfirst=dayfirst, missing=(*options.missing, *publisher.missing))
     times = read_times(layout, options)
-    if publisher:
-        times = replace(times, zones=(publisher.timezone,))
+    if publisher or (uneven and not times.zones):
+        times = replace(times, zones=(publisher.timezone if publisher else "UTC",))
     notes += _clock_notes(times, path, options)
-    are_scenarios = by_scenario and layout.has_scenarios
-    names = _names(layout, skipped={*times.columns, *([0] if layout.has_scenarios else [])})
-    # Decimal points are what a file means that has commas between its fields, or the year first in its stamps.
-    points = rows.delimiter == "," or (re.match(r"\d{4}[-/]", layout.marks[0]) and not layout.preamble)
-    values, text = read_values(rows, names, options.missing, "." if points else None)
-    keys = [0] if are_scenarios else _key_columns(layout, times, [0, *text] if layout.has_scenarios else text)
-    if left_out := [names[at] for at in text if at not in keys]:
-        notes.append(f"Left out as text: {_listing(left_out, len(left_out))}.")
-    kept = [
-        position
-        for position, at in enumerate(names)
-        if at not in text and (layout.header[at] or not _is_filler(values[:, position], layout, at))
-    ]
-    if len(kept) < len(names):
-        values = values[:, kept]
-    labels = _labels(
-        [list(names.values())[position] for position in kept] if len(kept) < len(names) else list(names.values()),
-        layout,
+    if options.label == "start" and not times.elapsed and (times.stamps.clocks == np.timedelta64(1, "D")).any():
+        notes.append('24:00 was read as midnight of the next day. If stamps mark the end of a step, give label="end".')
+    keys = [0] if layout.has_scenarios else []
+    names = _names(layout, skipped={*times.columns, *keys})
+    # A point is the decimal mark where commas part the fields, and most likely so where the year comes first.
+    usual = "." if rows.delimiter == "," or re.match(r"\d{4}[-/]", layout.marks[0]) else None
+    values, text = read_values(rows, names, options.missing, usual)
+    keys = keys or _key_columns(layout, times, text)
+    kept = np.array(
+        [at not in text and not _is_filler(values[:, position], layout, at) for position, at in enumerate(names)]
     )
+    values = values if kept.all() else values[:, kept]
+    labels = _labels(list(compress(names.values(), kept)), layout)
     _warn_of_sentinels(values, labels, path)
-    groups: dict[str, np.ndarray | None] = {"": None}
     if keys:
-        key = pd.Series([" ".join(map(unguarded, cells)) for cells in zip(*map(rows.column, keys), strict=True)])
-        check_limit("columns", key.nunique(), path)
-        groups = {str(name): members for name, members in key.groupby(key, sort=False).indices.items()}
-        groups = dict(sorted(groups.items(), key=lambda item: item[1][0]))
-    runs = {}
-    for name, members in groups.items():
-        part = (times, values, rows) if members is None else (times.take(members), values[members], rows.take(members))
-        runs[name] = _frame(*part, labels, options, uneven)
-    return runs, notes, are_scenarios
+        groups = _groups(rows, keys).items()
+        runs = {key: _frame(times.take(at), values[at], rows.take(at), labels, options) for key, at in groups}
+    else:
+        runs = {"": _frame(times, values, rows, labels, options)}
+    left_out = [names[at] for at in text if at not in keys and not is_stamp(rows.cells(0)[at])]
+    return _Found(runs, layout.has_scenarios, left_out, notes)
+
+
+def _groups(rows: Sheet, keys: list[int]) -> dict[str, np.ndarray]:
+    names = [" ".join(map(unguarded, cells)) for cells in zip(*map(rows.column, keys), strict=True)]
+    codes, distinct = pd.factorize(np.array(names, dtype=object))
+    check_limit("columns", len(distinct), rows.path)
+    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(distinct, members, strict=True))
 
 
 def _clock_notes(times: Times, path: FilePath, options: Options) -> list[str]:
@@ -159,6 +184,8 @@ def _names(layout: Layout, skipped: set[int]) -> dict[int, str]:
 
 def _is_filler(values: np.ndarray, layout: Layout, column: int) -> bool:
     """Whether a column without a name is blank, or just numbers the rows in front of their stamps."""
+    if layout.header[column]:
+        return False
     return bool(np.isnan(values).all() or (column < layout.anchor and (np.diff(values) == 1).all()))
 
 
@@ -202,17 +229,8 @@ def _key_columns(layout: Layout, times: Times, text: list[int]) -> list[int]:
     return keys
 
 
-def _frame(
-    times: Times, values: np.ndarray, rows: Sheet, labels: pd.Index, options: Options, uneven: bool
-) -> pd.DataFrame:
-    utc = utc_times(
-        times,
-        ~np.isnan(values).all(axis=1),
-        rows,
-        replace(options, timezone=options.timezone or "UTC")
-        if uneven and not times.zones and np.isnan(times.stamps.offsets).all()
-        else options,
-    )
+def _frame(times: Times, values: np.ndarray, rows: Sheet, labels: pd.Index, options: Options) -> pd.DataFrame:
+    utc = utc_times(times, ~np.isnan(values).all(axis=1), rows, options)
     if np.isnat(utc).any() or (np.diff(utc) <= np.timedelta64(0)).any():
         order = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnat(utc))]
         if not len(order):
@@ -221,8 +239,6 @@ def _frame(
         _check_repeats(order[again - 1], order[again], utc, values, rows)
         order = np.delete(order, again)
         utc, values = utc[order], values[order]
-    if not uneven and options.fill is None and options.step is None:
-        _warn_of_missing_rows(utc, rows.path)
     return pd.DataFrame(values, pd.DatetimeIndex(utc.astype("M8[us]"), name="time", tz="UTC"), labels, copy=False)
 
 
@@ -232,7 +248,8 @@ def _check_repeats(firsts: np.ndarray, seconds: np.ndarray, utc: np.ndarray, val
     one, other = values[firsts], values[seconds]
     differ = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
     at = int(differ.argmax())
-    what = f"{rows.where(seconds[at])}: {pd.Timestamp(utc[seconds[at]]):%Y-%m-%d %H:%M} UTC is also in line {rows.lines[firsts[at]]}"
+    stamp = f"{pd.Timestamp(utc[seconds[at]]):%Y-%m-%d %H:%M} UTC"
+    what = f"{rows.where(seconds[at])}: {stamp} is also in line {rows.lines[firsts[at]]}"
     if differ.any():
         raise InputError(
             f"{what}, with other values. Each time needs one row: remove the other, "
@@ -254,23 +271,16 @@ def _warn_of_missing_rows(utc: np.ndarray, path: FilePath) -> None:
     )
 
 
-def _side_by_side(
-    runs: dict[str, pd.DataFrame], notes: list[str], _: bool, path: FilePath, options: Options
-) -> pd.DataFrame:
-    frame = next(iter(runs.values()))
-    if list(runs) != [""]:
-        times = np.unique(np.concatenate([each.index.asi8 for each in runs.values()]))
-        check_limit("values", len(times) * len(runs) * frame.shape[1], path)
-        named = (
-            each.set_axis([key] if each.shape[1] == 1 else f"{key} " + each.columns, axis=1)
-            for key, each in runs.items()
-        )
-        frame = pd.concat(named, axis=1, sort=True)
-    return _finished(frame, notes, path, options)
+def _side_by_side(runs: dict[str, pd.DataFrame], path: FilePath) -> pd.DataFrame:
+    if list(runs) == [""]:
+        return runs[""]
+    times = np.unique(np.concatenate([each.index.asi8 for each in runs.values()]))
+    check_limit("values", len(times) * sum(each.shape[1] for each in runs.values()), path)
+    named = [
+        each.set_axis([key] if each.shape[1] == 1 else f"{key} " + each.columns, axis=1) for key, each in runs.items()
+    ]
+    return pd.concat(named, axis=1, sort=True)
 
 
-def _finished(frame: pd.DataFrame, notes: list[str], path: FilePath, options: Options) -> pd.DataFrame:
-    frame = adjusted(chosen_columns(frame, options.columns, path), path, options)
-    gaps = describe_gaps(np.isnan(frame.to_numpy()), frame.index, frame.columns)
-    frame.attrs["notes"] = [*notes, *([f"{gaps}."] if gaps else [])]
-    return frame
+def _finished(frame: pd.DataFrame, path: FilePath, options: Options) -> pd.DataFrame:
+    return adjusted(chosen_columns(frame, options.columns, path), path, options)

@@ -40,7 +40,7 @@ def system_arguments(record: Mapping[str, Any], steps: pd.DataFrame | None, path
     arguments = dict(record)
     check_format(arguments.pop("format", FORMAT), path)
     for name, value in arguments.items():
-        _check_choice(str(path), name, (*SETTINGS, *_SECTIONS))
+        _check_choice(str(path), name, (*SETTINGS, *_SECTIONS, "reading"))
         if name in _SECTIONS and not isinstance(value, dict):
             raise InputError(f"{path}: {name} must be a section, [{name}].")
     periods = arguments.pop("periods", {})
@@ -50,6 +50,11 @@ def system_arguments(record: Mapping[str, Any], steps: pd.DataFrame | None, path
         return arguments
     if "duration" not in steps:
         raise InputError("steps.csv: the column 'duration' is missing. It gives the hours in each step.")
+    sequence = periods.get("sequence", [])
+    if not isinstance(sequence, list) or not all(type(each) is int and 0 <= each < len(steps) for each in sequence):
+        raise InputError(f"{path}: the sequence must be a list of the periods' numbers in steps.csv.")
+    if "period" in steps and not steps["period"].isin(range(len(steps))).all():
+        raise InputError("steps.csv: every step needs the number of its 'period', from 0.")
     timeline = Timeline(
         steps.index,
         steps["duration"],

@@ -153,7 +153,7 @@ def _spread(count: int) -> list[int]:
 
 
 def _delimiter(whole: list[str], starts: list[str]) -> str:
-    """The one that gives every line the same fields or, failing that, the one that sets most numbers and dates apart."""
+    """The one that gives every line as many fields, or else the one that sets most numbers and dates apart."""
     bare = [re.sub(r'"[^"]*"', "", line) for line in whole]
     present = [mark for mark in _DELIMITERS if sum(mark in line for line in bare) > (len(bare) > 2)]
     even = [mark for mark in present if len({line.count(mark) for line in bare}) == 1]
@@ -179,7 +179,11 @@ def _worth(cell: str) -> int:
 
 def _parsed(records: Iterable[str], delimiter: str, path: FilePath) -> Iterator[list[str]]:
     try:
-        yield from csv.reader(records, delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(records, delimiter=delimiter, skipinitialspace=True)
+        for count, row in enumerate(reader, 1):
+            if reader.line_num > count:
+                raise csv.Error(f"a field runs on after {row[0][:40]!r}")
+            yield row
     except csv.Error as error:
         raise InputError(f"{path}: {error}. A quote may not be closed. Save the file again as CSV.") from error
 

@@ -37,7 +37,8 @@ _WORD = r"[^\W\d_]"
 _DATES = (
     rf"(?P<year>0000)[-/.年] ?(?:(?P<month>00?)|(?P<name>{_WORD}{{3,}})\.?)[-/.月] ?(?P<day>00?)[.日]?",
     r"(?P<one>00?)(?P<mark>[-/.]) ?(?P<two>00?)(?P=mark) ?(?P<year>0000|00)\.?",
-    rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?[-/ ]?(?:de )?(?P<name>{_WORD}{{3,}})\.?[-/, ]{{0,2}}(?:de )?(?P<year>0000|00)",
+    rf"(?P<day>00?)(?:st|nd|rd|th|er|\.)?[-/ ]?(?:de )?(?P<name>{_WORD}{{3,}})\.?[-/, ]{{0,2}}(?:de )?"
+    r"(?P<year>0000|00)",
     rf"(?P<name>{_WORD}{{3,}})\.?[-/ ](?P<day>00?)(?:st|nd|rd|th)?[-/, ]{{1,2}}(?P<year>0000)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)",
 )
@@ -154,7 +155,8 @@ def _fields(
 
 def no_stamp(where: str, cell: str) -> InputError:
     return InputError(
-        f"{where}: {cell[:60]!r} is no time stamp. Correct it, or remove the line. 2030-01-31 14:00 is always understood."
+        f"{where}: {cell[:60]!r} is no time stamp. Correct it, or remove the line. "
+        "2030-01-31 14:00 is always understood."
     )
 
 

@@ -5,16 +5,29 @@ from pathlib import Path
 from esagg.errors import InputError
 from esagg.io._files import FilePath
 from esagg.io._folder import read_folder, write_folder
-from esagg.io._netcdf import read_netcdf, write_netcdf
+from esagg.io._from_pypsa import system_of_network
+from esagg.io._limits import within_memory
+from esagg.io._netcdf import load_dataset, system_of_dataset, write_netcdf
+from esagg.io._network import is_network
 from esagg.system import System
 
 
 def read_system(path: FilePath) -> System:
-    """Read a folder of CSV files, or a netCDF file."""
+    """Read a folder of tables, or a netCDF file that `write_system` or PyPSA saved."""
     source = Path(path)
     if not source.exists():
         raise InputError(f"{source} does not exist. Give a system's folder or netCDF file.")
-    return read_folder(source) if source.is_dir() else read_netcdf(source)
+    with within_memory(source):
+        return read_folder(source) if source.is_dir() else _read_netcdf(source)
+
+
+def _read_netcdf(source: Path) -> System:
+    dataset = load_dataset(source)
+    if "esagg_settings" in dataset.attrs:
+        return system_of_dataset(dataset, source)
+    if is_network(dataset):
+        return system_of_network(dataset, str(source))
+    raise InputError(f"{source} is netCDF, but neither a system that write_system made nor a PyPSA network.")
 
 
 def write_system(system: System, path: FilePath) -> None:

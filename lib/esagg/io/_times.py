@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from warnings import warn
 
 import numpy as np
@@ -21,6 +22,12 @@ _CALENDAR = {
     "minute": "minute|min|minuto",
 }
 _PERIOD_NAME = re.compile(r"(settlement|trading)?[ _]?(period[eo]?|interval)|sp|isp|ptu", re.IGNORECASE)
+_START_NAME = re.compile(r"(.*[\W_])?(start|from|begin|von|anfang|beginn|début|debut)([\W_].*)?", re.IGNORECASE)
+_OTHER_TIME = re.compile(r"end\b|ende\b|\b(bis|to|fin)\b|creat|updat|issue|publi|modif", re.IGNORECASE)
+_OFFSET_NAMES = {"utc_offset_seconds": 3600, "utc_offset": 1, "time zone": 1, "timezone": 1}
+_ZONE_NOTE = re.compile(
+    r'(?:time ?zone|zeitzone|time(?:s| ?stamps?)? (?:are |is )?in)\b[ \t:=,;"]*([^,;\n]{0,60})', re.IGNORECASE
+)
 _HOUR = np.timedelta64(1, "h")
 _HOURS_IN_YEAR = {8760: "2030-01-01", 8784: "2032-01-01"}
 
@@ -51,15 +58,46 @@ def read_times(layout: Layout, options: Options) -> Times:
     times = _from_stamps(layout, options) if layout.has_stamps else _from_numbers(layout, options)
     if options.start is not None and not times.counted:
         raise InputError(f"{layout.rows.path} has dates of its own, so start= does not apply. Move them with year=.")
+    times = _in_one_year(times, layout.rows, options.year)
     if times.zones:
         return times
-    stated = re.search(
-        r'(?i)(?:time ?zone|zeitzone|times? (?:are |is )?in)\b[ \t:=,;"]*([^,;\n]{0,60})', "\n".join(layout.preamble)
-    )
     names = " ".join(layout.header[column] for column in times.columns)
-    if not (zones := zones_mentioned(names)) and re.search("(?i)lo[ck]al|ortszeit", names):
-        return replace(times, zones=("local",))
-    return replace(times, zones=tuple(zones or (zones_mentioned(stated[1]) if stated else ())))
+    local = ["local"] if re.search("(?i)lo[ck]al|ortszeit", names) else []
+    if (stated := _zones_in_preamble(layout)) == ["UTC"] and local:
+        stated = []
+    return replace(times, zones=tuple(zones_mentioned(names) or stated or local))
+
+
+def _zones_in_preamble(layout: Layout) -> list[str]:
+    """A zone that is named in a title line, or in a small table of the file's properties."""
+    lines = [[cell.strip(' "') for cell in line.split(layout.rows.delimiter)] for line in layout.preamble[:50]]
+    for keys, values in pairwise(lines):
+        for key, value in zip(keys, values, strict=False):
+            if (
+                len(keys) > 2
+                and (per_hour := _OFFSET_NAMES.get(key.lower()))
+                and re.fullmatch(r"[-+]?\d{1,5}(\.\d+)?", value)
+            ):
+                minutes = round(float(value) * 60 / per_hour)
+                return [f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60}:{abs(minutes) % 60:02d}"]
+    stated = _ZONE_NOTE.search("\n".join(layout.preamble))
+    return zones_mentioned(stated[1]) if stated else []
+
+
+def _in_one_year(times: Times, rows: Sheet, year: int | None) -> Times:
+    """A typical weather year takes each month from another year. Sorting its rows would shuffle the seasons."""
+    dates = times.stamps.dates
+    if (np.diff(dates) >= np.timedelta64(0)).all():
+        return times
+    index = pd.DatetimeIndex(dates)
+    if (np.diff(index.month * 100 + index.day) < 0).any() or index.month.nunique() < 12:
+        return times
+    if year is None:
+        raise InputError(f"{rows.path} takes its months from different years. Give one for all, such as year=2030.")
+    moved = calendar_dates(np.full(len(dates), year), index.month.to_numpy(), index.day.to_numpy())
+    if np.isnat(moved).any():
+        raise InputError(f"{rows.path} has 29 February. Give a leap year, such as year=2032.")
+    return replace(times, stamps=replace(times.stamps, dates=moved))
 
 
 def _plain(local: np.ndarray) -> Stamps:
@@ -70,13 +108,11 @@ def _from_stamps(layout: Layout, options: Options) -> Times:
     rows, header, column = layout.rows, layout.header, layout.anchor
     first = rows.cells(0)
     stamped = [at for at in range(column, min(len(header), LEADING)) if is_stamp(first[at]) and not first[at].isdigit()]
-    # Of two clocks for the same rows, one in UTC needs no guess.
-    certain = [
-        at
-        for at in stamped
-        if zones_mentioned(header[at]) == ["UTC"] and not re.search("(?i)end|bis|to\\b", header[at])
-    ]
-    column = certain[0] if certain else column
+    # Of several stamps in a row, the step's start is wanted, and in UTC it needs no guess.
+    column = min(
+        stamped if column in stamped else [column],
+        key=lambda at: (bool(_OTHER_TIME.search(header[at].replace("_", " "))), zones_mentioned(header[at]) != ["UTC"]),
+    )
     stamps = read_stamps(layout.marks if column == layout.anchor else rows.column(column), rows.where, options.dayfirst)
     if not stamps.clocks.any():
         if (times := _with_time_of_day(layout, stamps.dates, (column,))) is not None:
@@ -87,17 +123,20 @@ def _from_stamps(layout: Layout, options: Options) -> Times:
     return Times(stamps, (column,))
 
 
+def _names_time_of_day(name: str) -> bool:
+    return any(each.fullmatch(name) for each in (HOUR_NAME, _PERIOD_NAME, TIME_NAME, _START_NAME))
+
+
 def _with_time_of_day(layout: Layout, dates: np.ndarray, used: tuple[int, ...]) -> Times | None:
     rows, first = layout.rows, layout.rows.cells(0)
     others = [at for at in range(min(len(layout.header), LEADING)) if at not in used]
+    repeat = len(np.unique(dates)) < len(dates)
     for at in others:
-        if is_clock(first[at]):
+        if is_clock(first[at]) and (repeat or len(dates) == 1 or _names_time_of_day(layout.header[at])):
             return Times(Stamps(dates, *read_clocks(rows.column(at), rows.where)), (*used, at))
-    if len(np.unique(dates)) == len(dates):
+    if not repeat:
         return None
-    named = [
-        at for at in others if any(each.fullmatch(layout.header[at]) for each in (HOUR_NAME, _PERIOD_NAME, TIME_NAME))
-    ]
+    named = [at for at in others if _names_time_of_day(layout.header[at])]
     for at in named or ([] if layout.has_header else [max(used) + 1]):
         if at < len(first) and COUNTER.fullmatch(first[at]):
             return _with_count_of_day(layout, dates, used, at)
@@ -243,7 +282,7 @@ def utc_times(times: Times, has_values: np.ndarray, rows: Sheet, options: Option
     stamps = times.stamps
     stated = ~np.isnan(stamps.offsets)
     given = stamps.local - _minutes(np.nan_to_num(stamps.offsets))
-    shift = np.timedelta64(0, "us")
+    shift: np.timedelta64 = np.timedelta64(0, "us")
     if options.label == "end" and not times.elapsed:
         shift = usual_step(given) or _HOUR
     if stated.all():
@@ -255,7 +294,7 @@ def utc_times(times: Times, has_values: np.ndarray, rows: Sheet, options: Option
             'Add it, or give its zone, such as timezone="Europe/Berlin".'
         )
     if not zones:
-        check_no_clock_change(stamps.local - shift, has_values, rows.where)
+        check_no_clock_change(stamps.local - shift, has_values, rows.where, times.elapsed)
         if times.zones:
             warn(
                 f"{rows.path} is in a local time that it does not name, and was read as UTC. Give timezone=.",

@@ -30,7 +30,7 @@ def read_workbook(content: bytes, path: FilePath, options: Options) -> tuple[lis
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it does not keep
             rows = _values(content, path, options.sheet)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # A damaged archive fails in zipfile, zlib, the XML parser or openpyxl, in any way.
         raise InputError(f"{path} is a damaged xlsx file ({error}). Save or download it again.") from error
@@ -51,7 +51,8 @@ def _values(content: bytes, path: FilePath, name: str | None) -> list[list[Any]]
         names = archive.namelist()
         if "[Content_Types].xml" not in names or not any(re.match(r"xl/.*\.xml", each) for each in names):
             raise InputError(f"{path} is a zip archive of {_listing(names, 3)}. Unpack it, or save it as xlsx or CSV.")
-        check_limit("bytes when unpacked", sum(each.file_size for each in archive.infolist()), path)
+        check_limit("bytes when unpacked", unpacked := sum(each.file_size for each in archive.infolist()), path)
+        check_limit("times its packed size", unpacked / max(len(content), 200_000), path)
         uncalculated = any(_has_uncalculated(archive, each) for each in names if each.startswith("xl/worksheets/"))
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     name = _sheet_name(book, path, name)
@@ -89,7 +90,7 @@ def _sheet_name(book: Any, path: FilePath, name: str | None) -> str:
 
 def _holds_a_table(sheet: Any, path: FilePath) -> bool:
     rows = ([cell for cell in row if cell is not None] for row in islice(_rows(sheet, path), 200))
-    return sum(len(row) > 1 and any(re.match(r"[-+]?\d", str(cell)) for cell in row) for row in rows) > 0
+    return any(len(row) > 1 and any(re.match(r"[-+]?\d", str(cell)) for cell in row) for row in rows)
 
 
 def _rows(sheet: Any, path: FilePath) -> Iterator[list[Any]]:
@@ -97,7 +98,7 @@ def _rows(sheet: Any, path: FilePath) -> Iterator[list[Any]]:
     cells = 0
     for line, row in enumerate(sheet.iter_rows(), 1):
         cells += len(row)
-        check_limit("rows", line, path)
+        check_limit("rows in a sheet", line, path)
         check_limit("cells in a sheet", cells, path)
         yield [_value(cell) for cell in row]
 

@@ -83,21 +83,42 @@ def read_only(array: xr.DataArray) -> xr.DataArray:
 
 
 def check_same_time(what: str, time: pd.Index, other_what: str, other: pd.Index) -> None:
-    if time.equals(other):
-        return
+    if not time.equals(other):
+        raise InputError(
+            f"{what} covers {_span(time)}, but {other_what} covers {_span(other)}. {_difference(time, other)}"
+        )
+
+
+def _difference(time: pd.Index, other: pd.Index) -> str:
+    """How two lists of stamps differ, and the way out."""
+    if min(len(time), len(other)) < 2:
+        return "Give both the same time stamps."
+    shift = abs(time[0] - other[0]) / HOUR
     leap_days = [bool(((index.month == 2) & (index.day == 29)).any()) for index in (time, other)]
-    hint = " Only one of them has 29 February: drop that day." if leap_days[0] != leap_days[1] else ""
-    raise InputError(
-        f"{what} covers {_span(time)}, but {other_what} covers {_span(other)}.{hint} Give both the same "
-        "time stamps: cut them to a common span and step, or relabel one if you mean to pair different years."
-    )
+    leap = " Only one of them has 29 February: drop that day." if leap_days[0] != leap_days[1] else ""
+    if _step_hours(time) != _step_hours(other):
+        return "Their steps differ: average the finer one to the longer step."
+    if len(time.intersection(other)) < min(len(time), len(other)) / 2 and shift > 24 * 300:
+        return f"They cover different years.{leap} Take one year for both, or relabel one if you mean to pair them."
+    if len(time) == len(other) and 0 < shift <= 24:
+        return f"One is shifted by {shift:g} h. Check the time zone of each, or cut them to a common span."
+    if shift == 0 and time[-1] == other[-1]:
+        odd = time.symmetric_difference(other)
+        first = f"Only one of them has {odd[0]:%Y-%m-%d %H:%M}." if len(odd) else "Their rows are in another order."
+        return f"{first}{leap} Fill in the missing rows."
+    return f"Their spans differ.{leap} Cut them to a common span."
+
+
+def runs_of(flags: np.ndarray) -> np.ndarray:
+    """Where each run of True starts and stops."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def describe_gaps(missing: np.ndarray, time: pd.Index, names: pd.Index, most: int = 4) -> str:
     """Which columns lack which steps, or nothing where none does."""
     columns, parts = np.flatnonzero(missing.any(axis=0)), []
     for column in columns[:most]:
-        edges = np.flatnonzero(np.diff(missing[:, column], prepend=False, append=False)).reshape(-1, 2)
+        edges = runs_of(missing[:, column])
         runs = [
             " to ".join(dict.fromkeys(f"{time[at]:%Y-%m-%d %H:%M}" for at in (first, stop - 1)))
             for first, stop in edges[:3]
@@ -108,11 +129,14 @@ def describe_gaps(missing: np.ndarray, time: pd.Index, names: pd.Index, most: in
     return "; ".join(parts + rest)
 
 
+def _step_hours(index: pd.Index) -> float:
+    return float(pd.Series((index[1:] - index[:-1]) / HOUR).mode().iloc[0])
+
+
 def _span(index: pd.Index) -> str:
     if len(index) < 2:
         return f"{len(index)} steps"
-    step = (index[1] - index[0]) / HOUR
-    return f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M} ({len(index)} steps of {step:g} h)"
+    return f"{index[0]:%Y-%m-%d %H:%M} to {index[-1]:%Y-%m-%d %H:%M} ({len(index)} steps of {_step_hours(index):g} h)"
 
 
 def _labelled(series: Series, across: str, what: str) -> xr.DataArray:
@@ -140,10 +164,13 @@ def _check_values(array: xr.DataArray, across: str, what: str, most: float) -> N
     values = array.to_numpy()
     if values.size == 0 or (values.min() >= 0 and values.max() <= min(most, np.finfo(float).max)):
         return
+    if (missing := np.isnan(values).any(axis=tuple(range(values.ndim - 2)))).any():
+        gaps = describe_gaps(missing, array.indexes["time"], array.indexes[across])
+        raise InputError(f"{what}: {gaps}. Fill the gaps first.")
     problems = (
-        (~np.isfinite(values), "is missing or infinite", "Fill the gaps first."),
+        (np.isinf(values), "is infinite", "Correct it."),
         (values < 0, "is negative", "Model a feed-in as a generator." if np.isinf(most) else "It runs from 0 to 1."),
-        (values > most, "is above 1", "It runs from 0 to 1: divide percent by 100, and MW by the capacity."),
+        (values > most, "is above 1", _above_one(float(values.max()))),
     )
     wrong, problem, way_out = next(each for each in problems if each[0].any())
     *_, step, column = np.unravel_index(int(np.argmax(wrong)), wrong.shape)
@@ -151,3 +178,10 @@ def _check_values(array: xr.DataArray, across: str, what: str, most: float) -> N
         f"{what}: {array.indexes[across][column]!r} {problem} in {int(wrong[..., column].sum())} steps, "
         f"first at {array.indexes['time'][step]}. {way_out}"
     )
+
+
+def _above_one(highest: float) -> str:
+    if 5 < highest <= 100:
+        return f"With values up to {highest:g}, these look like capacity factors in percent: divide them by 100."
+    way_out = "divide MW by the capacity" if highest > 5 else "cut it off at 1, or check the capacity it was divided by"
+    return f"It reaches {highest:g}, but runs from 0 to 1: {way_out}."

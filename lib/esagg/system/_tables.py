@@ -150,7 +150,10 @@ def _filled(kind: str, name: str, column: Text | Number, values: pd.Series) -> p
     outside = ~numbers.between(limits.left, limits.right, inclusive=limits.closed) & ~blank
     if outside.any():
         at = int(np.argmax(outside))
-        raise InputError(f"{kind}: {name!r} of {values.index[at]!r} is {numbers.iloc[at]:g}, but must lie in {limits}.")
+        hint = " If that is in percent, divide it by 100." if limits.right == 1 <= numbers.iloc[at] <= 100 else ""
+        raise InputError(
+            f"{kind}: {name!r} of {values.index[at]!r} is {numbers.iloc[at]:g}, but must lie in {limits}.{hint}"
+        )
     return numbers.mask(blank, column.default)
 
 
