@@ -348,7 +348,7 @@ def test_gaps_are_reported_and_filled_only_on_request(read):
     text = "time,a,b\n" + "".join(f"2030-01-01 0{row}\n" for row in ("0:00,0,1", "1:00,,1", "2:00,2,1", "5:00,5,-"))
     with pytest.warns(UserWarning, match="2030-01-01 02:00 to 2030-01-01 05:00.*fill="):
         frame = read(text)
-    assert "'a' is missing in 1 steps (2030-01-01 01:00)" in frame.attrs["notes"][-1]
+    assert "'a' is missing in 1 steps, first at 2030-01-01 01:00" in frame.attrs["notes"][-1]
     gaps = [(name, first.hour, last.hour, steps) for name, first, last, steps in esagg.io.find_gaps(frame).to_numpy()]
     assert gaps == [("a", 1, 1, 1), ("a", 3, 4, 2), ("b", 3, 5, 3)]
     for fill, a in {"interpolate": range(6), "previous": [0, 0, 2, 2, 2, 5], "zero": [0, 0, 2, 0, 0, 5]}.items():

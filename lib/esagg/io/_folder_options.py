@@ -18,7 +18,7 @@ from esagg.system._tables import COLUMNS, KINDS, Number
 _OPTION = re.compile(rf"\b({'|'.join(OPTIONS)})=")
 # The ways out of what `System` refuses, by a phrase of its message.
 _WAYS_OUT = {
-    "is missing in": 'fill="interpolate"',
+    "Fill the gaps": 'fill="interpolate"',
     "Fill in the missing rows": 'fill="interpolate"',
     "in percent": "scale=0.01",
     "steps differ": 'step="1h"',

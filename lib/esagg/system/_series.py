@@ -114,18 +114,18 @@ def runs_of(flags: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def describe_gaps(missing: np.ndarray, time: pd.Index, names: pd.Index, most: int = 4) -> str:
+def describe_gaps(missing: np.ndarray, time: pd.Index, names: pd.Index, problem: str = "is missing") -> str:
     """Which columns lack which steps, or nothing where none does."""
     columns, parts = np.flatnonzero(missing.any(axis=0)), []
-    for column in columns[:most]:
+    for column in columns[:4]:
         edges = runs_of(missing[:, column])
         runs = [
-            " to ".join(dict.fromkeys(f"{time[at]:%Y-%m-%d %H:%M}" for at in (first, stop - 1)))
+            " until ".join(dict.fromkeys(f"{time[at]:%Y-%m-%d %H:%M}" for at in (first, stop - 1)))
             for first, stop in edges[:3]
         ]
-        more = f" and {len(edges) - 3} more gaps" if len(edges) > 3 else ""
-        parts.append(f"{names[column]!r} is missing in {missing[:, column].sum()} steps ({', '.join(runs)}{more})")
-    rest = [f"{_listing(names[columns[most:]])} have gaps too"] if len(columns) > most else []
+        when = ", then ".join(runs) + (f", and {len(edges) - 3} more times" if len(edges) > 3 else "")
+        parts.append(f"{names[column]!r} {problem} in {missing[:, column].sum()} steps, first at {when}")
+    rest = [f"{_listing(names[columns[4:]])} likewise"] if len(columns) > 4 else []
     return "; ".join(parts + rest)
 
 
@@ -164,11 +164,10 @@ def _check_values(array: xr.DataArray, across: str, what: str, most: float) -> N
     values = array.to_numpy()
     if values.size == 0 or (values.min() >= 0 and values.max() <= min(most, np.finfo(float).max)):
         return
-    if (missing := np.isnan(values).any(axis=tuple(range(values.ndim - 2)))).any():
-        gaps = describe_gaps(missing, array.indexes["time"], array.indexes[across])
-        raise InputError(f"{what}: {gaps}. Fill the gaps first.")
+    if (missing := ~np.isfinite(values).all(axis=tuple(range(values.ndim - 2)))).any():
+        gaps = describe_gaps(missing, array.indexes["time"], array.indexes[across], "is missing or infinite")
+        raise InputError(f"{what}: {gaps}. {'Correct' if np.isinf(values).any() else 'Fill'} the gaps first.")
     problems = (
-        (np.isinf(values), "is infinite", "Correct it."),
         (values < 0, "is negative", "Model a feed-in as a generator." if np.isinf(most) else "It runs from 0 to 1."),
         (values > most, "is above 1", _above_one(float(values.max()))),
     )
