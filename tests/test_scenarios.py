@@ -121,11 +121,20 @@ def test_the_empirical_copula_has_the_papers_matrix():
     assert abs(np.corrcoef(drawn.T) - np.corrcoef(past.T)).max() < 0.09
 
 
+def test_skewed_marginals_do_not_weaken_the_correlation():
+    # A shared storm on top of each site's own wind: no Gaussian copula, and far from normal.
+    time, random = pd.date_range("2001", "2011", freq="6h", inclusive="left"), np.random.default_rng(0)
+    storm = 0.5 * (random.random((len(time), 1)) < 0.1)
+    history = pd.DataFrame(storm + 0.4 * random.random((len(time), 2)), time)
+    sampled = scenarios.correlation(scenarios.fit(history, "empirical").sample(20))
+    assert sampled.iloc[0, 1] == pytest.approx(history.corr().iloc[0, 1], abs=0.03)
+
+
 def assert_like(samples, history):
     ours, theirs = summary(samples), summary(history)
     np.testing.assert_allclose(ours["mean"], theirs["mean"], rtol=0.03)
     np.testing.assert_allclose(ours.filter(like="auto"), theirs.filter(like="auto"), atol=0.05)
-    np.testing.assert_allclose(scenarios.correlation(samples), scenarios.correlation(history), atol=0.1)
+    np.testing.assert_allclose(scenarios.correlation(samples), scenarios.correlation(history), atol=0.05)
 
 
 def test_samples_are_like_the_real_years_and_dark_at_night(real):

@@ -4,7 +4,7 @@ Each is fitted to scores over (series, year, slot), and draws standard normal sc
 A sample depends on its own generator alone.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -74,6 +74,18 @@ class Autoregression:
         np.fill_diagonal(correlations[0], 1.0)
         return cls(correlations)
 
+    def mixed(self, wanted: np.ndarray) -> Self:
+        """The process whose series are mixtures of these, so that they correlate as `wanted` (NaN: as they do).
+
+        A mixture is always a valid process. To keep it near, no direction's variance changes more than fourfold.
+        """
+        own = self.correlations[0]
+        root, inverse = _spectral(own, np.sqrt), _spectral(own, lambda values: values**-0.5)
+        change = inverse @ np.where(np.isnan(wanted), own, wanted) @ inverse
+        mixture = root @ _spectral(change, lambda values: np.sqrt(values.clip(1 / 4, 4))) @ inverse
+        mixture /= np.sqrt((mixture @ own @ mixture.T).diagonal())[:, None]
+        return type(self)(mixture @ self.correlations @ mixture.T)
+
     @cached_property
     def factors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """What turns noise into the first steps, the weights of past steps (oldest first), and the noise of a step."""
@@ -95,6 +107,11 @@ class Autoregression:
         for at in range(past, flat.shape[1], n_series):
             flat[:, at : at + n_series] += flat[:, at - past : at] @ weights
         return scores
+
+
+def _spectral(matrix: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * function(values) @ vectors.T
 
 
 Copula = Autoregression | Blend | Independent

@@ -15,6 +15,7 @@ from esagg.errors import InputError, _check_choice, _check_count, _listing
 from esagg.scenarios._calendar import DAYS, History, slot_name, slots_of, stamps_of
 from esagg.scenarios._copulas import COPULAS, Autoregression, Blend, Copula, Independent
 from esagg.scenarios._marginals import FAMILIES, Beta, Empirical, Marginal, pool_sizes, seasonal_spread
+from esagg.scenarios._matching import matching_correlation
 from esagg.scenarios._weekly import has_week, week_factors, without_week
 
 _YEARS_FOR_BLENDS = 20
@@ -163,13 +164,13 @@ def fit(
     n_years = float((~np.isnan(laid.values)).sum(axis=(1, 2)).min() / laid.values.shape[2])
     window = _window(window_days, n_years)
     week, weekdays = np.ones((len(families), 7, laid.per_day)), laid.weekdays
-    fitted, scores = [], np.empty_like(laid.values)
+    fitted, scores, steady = [], np.empty_like(laid.values), laid.values.copy()
     follows_week = _weekly(weekly, laid, families)
     for at, (name, values) in enumerate(zip(laid.names, laid.values, strict=True)):
         _require_pools(values, window, name, laid.per_day)
         if name in follows_week:
             week[at] = week_factors(values, weekdays)
-            values = without_week(values, week[at], weekdays)
+            values = steady[at] = without_week(values, week[at], weekdays)
             _require_pools(values, window, name, laid.per_day)
         fitted.append(FAMILIES[families[name]].fit(values, window, keep_means))
         scores[at] = _scores(fitted[at].probabilities(values), np.isnan(laid.values[at]), laid.per_day)
@@ -177,6 +178,8 @@ def fit(
         copula = "empirical" if round(n_years, 1) >= _YEARS_FOR_BLENDS and order is None else "autoregressive"
     most = np.where(np.nanmax(laid.values, axis=(1, 2)) <= 1, 1.0, np.inf)
     dependence = _copula(copula, scores, order, laid, window)
+    if isinstance(dependence, Autoregression) and len(fitted) > 1:
+        dependence = dependence.mixed(matching_correlation(fitted, steady))
     return Fit(laid.names, laid.per_day, window, n_years, laid.digest, tuple(fitted), dependence, week, most)
 
 
