@@ -9,11 +9,13 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 import esagg
 from esagg import spatial
-from esagg.spatial import _hess, _partition
+from esagg.spatial import _best_group, _branch, _hess
+from plain_hess import plain_loop
 from synthetic import plant, random_system, stamps, table
 
 seeds = st.integers(0, 10**6)
@@ -47,8 +49,9 @@ def brute_force(distance, adjacency, n_groups):
 
 @pytest.mark.parametrize("solver", ["highs", "gurobi"])
 def test_partition_equals_brute_force(solver, monkeypatch):
-    # With the local search off and no mending, the proof has to find the optimum itself.
-    monkeypatch.setattr(_partition, "_TRIES_A_REGION", 0)
+    # With the local search off and a weak relaxation, branching and the solver have to find the optimum themselves.
+    monkeypatch.setattr(_branch, "_explore", lambda *_: None)
+    monkeypatch.setattr(_branch, "_STEPS", 1)
     constrained = cuts = 0
     find_cuts = _hess._Model.cuts
 
@@ -70,6 +73,33 @@ def test_partition_equals_brute_force(solver, monkeypatch):
         constrained += not connected(adjacency, spatial.partition(distance, None, n_groups, solver=solver).labels)
     assert constrained > 12
     assert cuts > 0
+
+
+def test_partition_equals_the_papers_plain_loop(monkeypatch):
+    monkeypatch.setattr(_branch, "_explore", lambda *_: None)  # so that a wrong bound cannot hide behind a good start
+    for seed in range(6):
+        distance, adjacency = random_graph(seed, 13)
+        distance = distance + np.random.default_rng(seed).random(distance.shape) * (seed % 2)  # uneven, too
+        assert spatial.partition(distance, adjacency, 3).objective == pytest.approx(plain_loop(distance, adjacency, 3))
+
+
+@settings(max_examples=60)
+@given(seed=seeds)
+def test_the_best_connected_group_equals_brute_force(seed):
+    random, graph = np.random.default_rng(seed), csr_array(random_graph(seed, 9)[1])
+    weight = np.where(random.random(9) < 0.1, np.inf, random.normal(0.2, 1, 9))
+    weight[0], dense = random.normal(), graph.toarray()
+    groups = [group for group in map(np.flatnonzero, product([1], *[[0, 1]] * 8)) if reaches_all(dense, group)]
+    toll, found = np.empty(9), np.empty(9, bool)
+    bound = _best_group.ascend(weight, 0, graph.indptr, graph.indices, toll)
+    assert all(bound + toll[group].sum() <= weight[group].sum() + 1e-9 for group in groups)
+    least = _best_group.best_group(weight, 0, graph.indptr, graph.indices, bound, toll, np.inf, 500, found)
+    assert least == pytest.approx([min(weight[group].sum() for group in groups)] * 2)
+    assert reaches_all(dense, np.flatnonzero(found))
+
+
+def reaches_all(adjacency, group):
+    return np.linalg.matrix_power(adjacency[np.ix_(group, group)] + np.eye(len(group)), len(group))[0].all()
 
 
 @settings(max_examples=10)

@@ -1,5 +1,6 @@
 """Types of site against scikit-learn, and plans carried back through every map."""
 
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.cluster import AgglomerativeClustering
 import esagg
 from esagg import technological
 from esagg.cli import main
+from esagg.optimize import _sites
 from synthetic import random_system, table
 
 seeds = st.integers(0, 10**6)
@@ -144,3 +146,113 @@ def test_the_command_reduces_all_three_and_the_result_can_be_deployed(form, tmp_
     assert esagg.deploy(esagg.solve(small), system).cost > esagg.solve(system).cost
     with pytest.raises(esagg.InputError, match="apply that map first"):
         esagg.SiteMap(["r0 site 0", "r1 site 0"], [0, 0]).apply(system)
+
+
+def test_one_tree_serves_every_number_of_types():
+    system = system_with_sites(3, n_sites=6)
+    maps = technological.site_maps(system, [1, 3, 6, 9])
+    assert maps == {count: esagg.cluster_sites(system, count) for count in maps}
+    assert [each.labels.nunique() for each in maps.values()] == [3, 9, 18, 18]
+
+
+@settings(max_examples=15)
+@given(seed=seeds)
+def test_streamed_types_conserve_capacity_and_energy_and_hold_one_region_at_a_time(seed):
+    random, asked = np.random.default_rng(seed), []
+    regions = [(name, random.random((size, 30)), random.integers(0, 4, size)) for name, size in enumerate([9, 2, 14])]
+
+    def read():
+        for region in regions:
+            asked.append(region[0])
+            yield region
+
+    for (name, by_count), (_, profiles, capacity) in zip(
+        technological.stream_types(read(), [1, 4]), regions, strict=True
+    ):
+        assert asked[-1] == name
+        for count, types in by_count.items():
+            assert len(types.capacity) == min(count, len(profiles))
+            assert types.capacity.sum() == capacity.sum()
+            np.testing.assert_allclose(types.capacity @ types.profiles, capacity @ profiles)
+            assert np.isfinite(types.profiles).all()
+
+
+def test_a_streamed_region_that_is_wrong_is_named():
+    with pytest.raises(esagg.InputError, match="coast: capacity needs one"):
+        list(technological.stream_types([("coast", np.ones((3, 5)), [1, 2])], 2))
+
+
+def test_the_elbow_rule_gives_the_papers_setting_on_its_own_matrix():
+    # Patil et al. (2022), figure 9, in billion euros a year.
+    published = {
+        96: [240.017, 223.354, 216.295, 214.085, 212.71, 211.202, 210.458, 209.908],
+        66: [249.329, 230.228, 222.435, 221.393, 214.94, 214.597, 213.347, 211.463],
+        50: [246.15, 222.254, 216.591, 215.392, 214.01, 212.83, 212.545, 212.012],
+        33: [240.597, 221.211, 207.97, 206.785, 200.62, 205.157, 199.464, 204.673],
+        20: [240.331, 212.635, 204.265, 199.207, 194.801, 194.355, 192.854, 193.868],
+        6: [220.061, 186.669, 179.659, 174.437, 176.6, 174.273, 174.626, 172.42],
+    }
+    costs = pd.DataFrame.from_dict(published, orient="index", columns=[1, 8, 18, 28, 38, 48, 58, 68])
+    assert technological.elbow(costs) == technological.elbow(costs.iloc[::-1, ::-1]) == (33, 38)
+    assert technological.elbow(costs, threshold=0) == (96, 68)
+    assert technological.elbow(costs, reference=100) is None
+
+
+def test_capacity_curves_keep_their_area_and_lose_their_extremes():
+    system = system_with_sites(1, n_scenarios=2)
+    whole, merged = (
+        technological.capacity_curve(each, "wind") for each in (system, esagg.cluster_sites(system, 1).apply(system))
+    )
+    assert whole["mean_availability"].is_monotonic_decreasing
+    assert whole["cumulative_capacity"].iloc[-1] == pytest.approx(
+        system.generators.query("technology == 'wind'")["max_capacity"].sum()
+    )
+    assert merged["mean_availability"] @ merged["capacity"] == pytest.approx(
+        whole["mean_availability"] @ whole["capacity"]
+    )
+    assert merged["mean_availability"].max() < whole["mean_availability"].max()
+
+
+def on_shared_land(seed, **sizes):
+    """Each region's sites compete in threes. Some land is partly built on, and some sites have no limit."""
+    system = system_with_sites(seed, n_sites=21, **sizes)
+    generators = system.generators
+    sites = generators.index[generators["technology"] == "wind"]
+    generators.loc[sites, "land"] = [f"field {number // 3}" for number in range(len(sites))]
+    generators.loc[sites[6:], "existing"] = 0.0
+    generators.loc[sites[-3:], ["land", "max_capacity", "capital_cost"]] = "", np.inf, 1.6e5
+    return system.replace(generators=generators)
+
+
+@pytest.mark.parametrize(("seed", "settings"), [(0, {}), (1, {"n_scenarios": 2, "co2_limit": 2e4})])
+def test_sifting_and_pooling_give_the_whole_models_optimum(seed, settings, monkeypatch):
+    monkeypatch.setattr(_sites, "_FIRST", 1)
+    system = on_shared_land(seed, n_steps=24, **settings)
+    whole, sifted = esagg.solve(system, sift=False), esagg.solve(system, sift=True)
+    assert sifted.cost == pytest.approx(whole.cost, rel=1e-7)
+    assert whole.cost * (1 - 1e-6) <= sifted.lower <= whole.cost * (1 + 1e-9)
+    deployed = esagg.deploy(sifted, system)
+    assert deployed.cost == pytest.approx(whole.cost, rel=1e-7)
+    pd.testing.assert_series_equal(deployed.capacities, sifted.capacities)
+    early = esagg.solve(system, sift=True, gap=0.9)
+    assert early.lower <= whole.cost < early.cost
+
+
+def test_sites_on_divided_land_merge_and_any_plan_for_them_fits(tmp_path):
+    system = on_shared_land(2, n_steps=24)
+    sites = system.generators.query("land != ''")
+    labels = sites["region"] + (np.arange(len(sites)) % 2).astype(str)
+    shares = pd.Series(np.tile([0.7, 0.3, 0.0], len(sites) // 3), sites.index)
+    with pytest.raises(esagg.InputError, match="compete for land"):
+        esagg.SiteMap.from_labels(labels).apply(system)
+    with pytest.raises(esagg.InputError, match="does not divide the land 'field"):
+        esagg.SiteMap.from_labels(labels, land_shares=shares + 0.1).apply(system)
+    types = esagg.SiteMap.from_labels(labels, land_shares=shares)
+    esagg.write_map(types, tmp_path / "types.json")
+    assert esagg.read_map(tmp_path / "types.json") == types
+    small = types.apply(system)
+    plan = esagg.solve(small)
+    full = plan.capacities.where(~np.isfinite(small.components["max_capacity"]), small.components["max_capacity"])
+    built = esagg.deploy(replace(plan, capacities=full), system).capacities[sites.index]
+    np.testing.assert_allclose((built / sites["max_capacity"]).groupby(sites["land"]).sum(), 1)
+    assert esagg.deploy(plan, system).cost >= esagg.solve(system).cost * (1 - 1e-9)

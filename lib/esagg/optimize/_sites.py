@@ -93,9 +93,9 @@ def sifted(system: System, solve: Callable[..., Plan], gap: float) -> Plan:
         dropped |= idle  # Each leaves once at most, so the rounds end.
         wanted = gain[gain > 0].sort_values(ascending=False).groupby(land).head(2).index
         inside[idle] = False
-        inside[
-            (profit / sites["capital_cost"].clip(lower=1e-9))[wanted].nlargest(max(_MORE, inside.sum())).index
-        ] = True
+        inside[(profit / sites["capital_cost"].clip(lower=1e-9))[wanted].nlargest(max(_MORE, inside.sum())).index] = (
+            True
+        )
     capacities = plan.capacities.reindex(system.components.index, fill_value=0.0)
     return replace(plan, system=system, capacities=capacities, lower=plan.lower - missed)
 

@@ -1,52 +1,148 @@
-"""A quick lower bound, and the assignments that it rules out (Validi, Buchanan and Lykhovyd 2022).
+"""A lower bound, and the assignments that it rules out (after Validi, Buchanan and Lykhovyd 2022).
 
-Each region gets a price in place of its duty to join exactly one group. Every centre then takes the regions
-whose price is above their distance, and the centres that gain most are opened.
+Each region gets a price in place of its duty to join exactly one group. Every centre then takes the connected group
+that gains most at those prices, and the best centres are opened. Arrays here are centre by region, over the centres
+that are still possible, with those that must open first.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from numba import njit
+
+from esagg.spatial._best_group import ascend, best_group
+
+_TRIES = 4  # steps of branching for one centre's group
+_LONGER, _SHORTER = 1.3, 0.93  # the stride, after a step up and a step down
+_LEAST_NEW, _MOST_NEW = 0.03, 0.2  # a step's weight in the running mean
 
 
-def _centre_costs(cost: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    own = np.diagonal(cost) - prices
-    return np.minimum(cost - prices[:, None], 0).sum(axis=0) + np.maximum(own, 0)
+class Relaxation(NamedTuple):
+    cost: np.ndarray  # infinite where the region cannot join
+    centres: np.ndarray
+    n_forced: int
+    n_groups: int
+    start: np.ndarray
+    adjacent: np.ndarray
 
 
-def relax(cost: np.ndarray, n_groups: int, upper: float) -> tuple[np.ndarray, float, np.ndarray]:
-    """The best prices that a subgradient search finds, their bound, and the centres that they open."""
-    prices, step, idle = np.full(len(cost), upper / len(cost)), 1.0, 0
-    best: tuple[np.ndarray, float, np.ndarray] = prices, -np.inf, np.empty(0)
-    for _ in range(800):
-        costs = _centre_costs(cost, prices)
-        centres = np.argsort(costs)[:n_groups]
-        bound = float(prices.sum() + costs[centres].sum())
-        idle += 1
-        if bound > best[1]:
-            best, idle = (prices, bound, centres), 0
-        elif idle % 20 == 0:
-            step /= 2
-        taken = cost[:, centres] < prices[:, None]
-        taken[centres, np.arange(n_groups)] = True
-        missing = 1 - taken.sum(axis=1)
-        if not missing.any() or step < 1e-4:
-            break
-        prices = prices + step * (upper - bound) / (missing @ missing) * missing
-    return best
+@njit(cache=True, nogil=True)
+def _open_best(
+    problem: Relaxation,
+    prices: np.ndarray,
+    order: np.ndarray,
+    known: np.ndarray,
+    valid_to: np.ndarray,
+    groups: np.ndarray,
+) -> tuple[float, float]:
+    """The bound at these prices, and the cost of the groups found, which come first in `order` afterwards.
 
-
-def still_possible(cost: np.ndarray, graph: csr_array, n_groups: int, prices: np.ndarray, upper: float) -> np.ndarray:
-    """Region by centre: whether the assignment can be part of an answer that costs no more than `upper`.
-
-    It forces the centre open, and a whole path from the centre to the region into the group.
+    A centre's `known` bound holds for prices up to `valid_to`, which spares most centres most of the work.
     """
-    costs = _centre_costs(cost, prices)
-    opened = np.sort(costs)[:n_groups]
-    room = upper * (1 + 1e-9) + 1e-9 - (prices.sum() + opened.sum()) - np.maximum(costs - opened[-1], 0)
-    possible = np.zeros(cost.shape, bool)
-    for centre in np.flatnonzero(room >= 0):
-        toll = np.maximum(cost[:, centre] - prices, 1e-15)
-        roads = csr_array((toll[graph.indices], graph.indices, graph.indptr), graph.shape)
-        possible[:, centre] = dijkstra(roads, indices=centre, limit=room[centre]) <= room[centre]
-    return possible
+    cost, centres, n_forced, n_groups, start, adjacent = problem
+    bounds, totals = np.empty(len(centres)), np.full(len(centres), np.inf)
+    lightest, weight = np.full(n_groups - n_forced, np.inf), np.empty(len(prices))
+    for at in order:
+        enough = np.inf if at < n_forced else lightest.max() if len(lightest) else -np.inf
+        bounds[at], apart = known[at], max(cost[at, centres[at]] - prices[centres[at]], 0.0)
+        for region in range(len(prices)):
+            weight[region] = cost[at, region] - prices[region]
+            bounds[at] -= max(prices[region] - valid_to[at, region], 0.0)
+            apart += min(weight[region], 0.0)
+        bounds[at] = max(bounds[at], apart)
+        if bounds[at] < enough:
+            bounds[at] = known[at] = ascend(weight, centres[at], start, adjacent, valid_to[at])
+            if bounds[at] < enough:
+                bounds[at], totals[at] = best_group(
+                    weight, centres[at], start, adjacent, bounds[at], valid_to[at], enough, _TRIES, groups[at]
+                )
+                if at >= n_forced and totals[at] < enough:
+                    lightest[lightest.argmax()] = totals[at]
+            valid_to[at] += prices
+    order[n_forced:] = n_forced + np.argsort(totals[n_forced:])
+    bounds[n_forced:].sort()
+    return prices.sum() + bounds[:n_groups].sum(), prices.sum() + totals[order[:n_groups]].sum()
+
+
+@njit(cache=True, nogil=True)
+def climb(
+    problem: Relaxation, prices: np.ndarray, shares: np.ndarray, stride: float, cutoff: float, n_steps: int
+) -> tuple[float, float]:
+    """The volume algorithm (Barahona and Anbil 2000). Returns the best bound and the next stride.
+
+    It leaves the best `prices`, and in `shares` a running mean of the groups, whose misfit is its direction.
+    """
+    n_centres, n = problem.cost.shape
+    order, known = np.arange(n_centres), np.full(n_centres, -np.inf)
+    order[problem.n_forced :] = problem.n_forced + np.argsort(-shares[problem.n_forced :].sum(axis=1))
+    valid_to, groups = np.zeros((n_centres, n)), np.zeros((n_centres, n), np.bool_)
+    direction, trial = 1 - shares.sum(axis=0), prices.copy()
+    best_bound, best_value, scale = -np.inf, -np.inf, 1.0
+    for _ in range(n_steps):
+        bound, value = _open_best(problem, trial, order, known, valid_to, groups)
+        best_bound, misfit = max(best_bound, bound), np.ones(n)
+        for at in order[: problem.n_groups]:
+            misfit -= groups[at]
+        value = (bound + value) / 2
+        if value > best_value:
+            stride *= _LONGER if (misfit * direction).sum() >= 0 else 1.0
+            prices[:], best_value = trial, value
+        else:
+            stride *= _SHORTER
+        change = misfit - direction
+        weight = min(max(-(direction * change).sum() / ((change**2).sum() + 1e-12), _LEAST_NEW), _MOST_NEW)
+        direction += weight * change
+        scale *= 1 - weight
+        for at in order[: problem.n_groups]:
+            shares[at] += weight / scale * groups[at]
+        if best_bound >= cutoff or not misfit.any():
+            break
+        trial = prices + stride / (np.sqrt((direction**2).sum()) + 1e-9) * direction
+    shares *= scale
+    return best_bound, stride
+
+
+@njit(cache=True, nogil=True)
+def rule_out(problem: Relaxation, prices: np.ndarray, cutoff: float) -> tuple[float, np.ndarray, np.ndarray]:
+    """A bound, the assignments that can be part of an answer below the cutoff, and the centres that it needs."""
+    cost, centres, n_forced, n_groups, start, adjacent = problem
+    toll, group = np.empty(cost.shape), np.empty(len(prices), np.bool_)
+    rough, bounds = np.empty(len(centres)), np.empty(len(centres))
+    for at, centre in enumerate(centres):
+        weight = cost[at] - prices
+        rough[at] = ascend(weight, centre, start, adjacent, toll[at])
+        bounds[at] = best_group(weight, centre, start, adjacent, rough[at], toll[at], np.inf, 5 * _TRIES, group)[0]
+    free, n_free = np.append(np.sort(bounds[n_forced:]), np.inf), n_groups - n_forced
+    bound = prices.sum() + bounds[:n_forced].sum() + free[:n_free].sum()
+    possible, needed = np.zeros(cost.shape, np.bool_), np.arange(len(centres)) < n_forced
+    for at, centre in enumerate(centres):
+        opened = bound
+        if at >= n_forced:
+            opened += max(bounds[at] - free[n_free - 1], 0.0) if n_free else np.inf
+            needed[at] = n_free > 0 and bounds[at] <= free[n_free - 1] and bound + free[n_free] - bounds[at] >= cutoff
+        if opened < cutoff:
+            _within(cutoff - opened + bounds[at] - rough[at], centre, toll[at], cost[at], start, adjacent, possible[at])
+    return bound, possible, needed
+
+
+@njit(cache=True, nogil=True)
+def _within(
+    room: float,
+    centre: int,
+    toll: np.ndarray,
+    cost: np.ndarray,
+    start: np.ndarray,
+    adjacent: np.ndarray,
+    reached: np.ndarray,
+) -> None:
+    """A region brings a whole path from the centre into the group, and so all its tolls."""
+    paid, pending = np.full(len(toll), room), [centre]
+    paid[centre], done = 0.0, 0
+    while done < len(pending):
+        region = pending[done]
+        done += 1
+        reached[region] = True
+        for other in adjacent[start[region] : start[region + 1]]:
+            if cost[other] < np.inf and paid[region] + toll[other] < paid[other]:
+                paid[other] = paid[region] + toll[other]
+                pending.append(np.int64(other))

@@ -45,13 +45,17 @@ def completed(centre_of: np.ndarray, cost: np.ndarray, start: np.ndarray, adjace
 
 @njit(cache=True)
 def searched(
-    centre_of: np.ndarray, cost: np.ndarray, start: np.ndarray, adjacent: np.ndarray, tries: int, seed: int
+    centre_of: np.ndarray,
+    cost: np.ndarray,
+    start: np.ndarray,
+    adjacent: np.ndarray,
+    tries: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Again and again, swap a centre for a random region, regrow the groups nearby, and keep what is no worse."""
-    np.random.seed(seed)  # noqa: NPY002 (numba's own generator)
     n, least = len(cost), total_cost(centre_of, cost)
     for _ in range(tries):
-        closed, opened = centre_of[np.random.randint(n)], np.random.randint(n)  # noqa: NPY002
+        closed, opened = centre_of[int(rng.random() * n)], int(rng.random() * n)
         if centre_of[opened] == opened:
             continue
         loose = np.zeros(n, np.bool_)

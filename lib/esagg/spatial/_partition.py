@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from time import perf_counter
 
 import numpy as np
@@ -12,12 +13,11 @@ from scipy.sparse.csgraph import connected_components
 from esagg._gurobi import has_full_gurobi
 from esagg._labels import by_first_appearance
 from esagg.errors import InputError, _check_choice, _check_count, _listing
-from esagg.spatial._hess import Search, on_gurobi, on_highs
-from esagg.spatial._lagrange import relax, still_possible
-from esagg.spatial._local import first_centres, improved, searched
+from esagg.spatial._branch import branch_and_bound
+from esagg.spatial._hess import on_gurobi, on_highs
+from esagg.spatial._local import first_centres, improved
+from esagg.spatial._search import Search
 from esagg.system._core import checked_number
-
-_TRIES_A_REGION = 15  # of the local search
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def partition(
         gap: Stop once the answer is proven within this share of the optimum.
         time_limit: Seconds, after which the best answer so far is returned with its gap.
         solver: "highs", "gurobi", or "auto" for Gurobi where a full licence is found.
-        seed: For the local search that finds the first answer.
+        seed: For the local search that finds good answers early.
 
     >>> line = np.eye(4, k=1)
     >>> heights = np.array([0, 9, 8, 2])
@@ -63,7 +63,7 @@ def partition(
     >>> partition(distance, None, 2).labels.tolist(), partition(distance, line, 2).labels.tolist()
     ([0, 1, 1, 0], [0, 1, 1, 1])
     """
-    deadline = perf_counter() + (np.inf if time_limit is None else checked_number("time_limit", time_limit, 0))
+    seconds = np.inf if time_limit is None else checked_number("time_limit", time_limit, 0)
     _check_choice("solver", solver, ("auto", "highs", "gurobi"))
     cost, graph = _checked_arrays(distance, adjacency)
     n_groups = _check_count("n_groups", n_groups, 1, len(cost), of="regions")
@@ -71,20 +71,27 @@ def partition(
     unit = cost.mean() or 1.0
     cost = np.where(parts[:, None] == parts, cost / unit, np.inf)
 
-    edges = graph.indptr, graph.indices
-    search = Search(cost, graph, n_groups, checked_number("gap", gap, 0, 1), deadline)
-    search.offer(improved(first_centres(cost, parts, n_groups), cost, *edges))
-    prices, search.lower, centres = relax(cost, n_groups, search.upper)
-    search.offer(improved(centres, cost, *edges))
-    for turn in range(_TRIES_A_REGION):
-        if not search.finished:
-            search.offer(searched(search.best, cost, *edges, len(cost), _check_count("seed", seed, 0) * 100 + turn))
-    if not search.finished:
-        possible = still_possible(cost, graph, n_groups, prices, search.upper)
-        possible[np.arange(len(cost)), search.best] = True
-        (on_gurobi if solver == "gurobi" or (solver == "auto" and has_full_gurobi()) else on_highs)(search, possible)
+    gap, rng = checked_number("gap", gap, 0, 1), np.random.default_rng(_check_count("seed", seed, 0))
+    if 1 < n_groups < len(cost):
+        _compile()
+    search = Search(cost, graph, n_groups, gap, perf_counter() + seconds)
+    search.offer(improved(first_centres(cost, parts, n_groups), cost, *search.edges))
+    if n_groups == parts.max() + 1:
+        search.lower = search.upper  # Each part is a group.
+    on_solver = on_gurobi if solver == "gurobi" or (solver == "auto" and has_full_gurobi()) else on_highs
+    branch_and_bound(search, on_solver, rng)
     labels = by_first_appearance(search.best)
     return Partition(labels, search.best[np.unique(labels, return_index=True)[1]], search.upper * unit, search.gap)
+
+
+@cache
+def _compile() -> None:
+    """A first use compiles for some seconds, which must not count against the time limit."""
+    heights = np.array([0.0, 9, 1, 8, 2, 7, 3])
+    cost, graph = _checked_arrays(np.abs(heights[:, None] - heights), np.eye(len(heights), k=1))
+    search = Search(cost, graph, 2, 0.0, 0.0)
+    search.offer(improved(np.array([0, 1]), cost, *search.edges))
+    branch_and_bound(search, on_highs, np.random.default_rng(0))
 
 
 def require_enough_groups(graph: csr_array, n_groups: int, names: Sequence[object]) -> np.ndarray:
@@ -100,7 +107,7 @@ def require_enough_groups(graph: csr_array, n_groups: int, names: Sequence[objec
 
 
 def _checked_arrays(distance: ArrayLike, adjacency: ArrayLike | None) -> tuple[np.ndarray, csr_array]:
-    cost = np.asarray(distance, dtype=float)
+    cost = np.ascontiguousarray(distance, dtype=float)
     if cost.ndim != 2 or cost.shape[0] != cost.shape[1] or not cost.size:
         raise InputError(f"distance must be a square array, but its shape is {cost.shape}.")
     if not (np.isfinite(cost) & (cost >= 0)).all():
