@@ -16,7 +16,7 @@ from esagg.optimize._results import Plan
 from esagg.system import System
 
 _ROUGH = 1e-3  # gap of the solves that only look for more sites
-_FIRST, _MORE = 40, 120  # sites in the first model, and the most that a round adds until the model has more
+_FIRST, _MORE = 40, 60  # sites in the first model, and the most that a round adds until the model has more
 
 
 def _free_sites(system: System) -> pd.DataFrame:
@@ -91,7 +91,7 @@ def sifted(system: System, solve: Callable[..., Plan], gap: float) -> Plan:
         idle = inside & ~dropped & (profit < -0.02 * sites["capital_cost"]) & (capacity < 1e-3 * capacity.max())
         idle &= (sites["existing"] == 0) & ~(sites["land"].isin(taken) & (sites["land"] != ""))
         dropped |= idle  # Each leaves once at most, so the rounds end.
-        wanted = gain[gain > 0].sort_values(ascending=False).groupby(land).head(2).index
+        wanted = gain[gain > 0].sort_values(ascending=False).groupby(land).head(1).index
         inside[idle] = False
         inside[(profit / sites["capital_cost"].clip(lower=1e-9))[wanted].nlargest(max(_MORE, inside.sum())).index] = (
             True

@@ -1,0 +1,33 @@
+"""A register of wind turbines."""
+
+import pandas as pd
+
+from esagg.errors import InputError, _listing
+from esagg.io._csv import read_table
+from esagg.io._files import FilePath
+
+_SPELLINGS = {
+    "power_kw": ("power_kw", "capacity_kw", "kw"),
+    "hub_m": ("hub_m", "hub_height"),
+    "rotor_m": ("rotor_m", "dia_m", "rotor_diameter"),
+    "x": ("x", "x_coord", "lon", "longitude"),
+    "y": ("y", "y_coord", "lat", "latitude"),
+}
+
+
+def read_register(path: FilePath) -> pd.DataFrame:
+    """One row a turbine, counted from 1: `power_kw`, `hub_m`, `rotor_m`, `x` and `y`. Only its power must be known."""
+    table = read_table(path, numbers=[name for names in _SPELLINGS.values() for name in names])
+    columns = {}
+    for column, names in _SPELLINGS.items():
+        found = next((name for name in names if name in table), None)
+        if found is None:
+            raise InputError(
+                f"{path} needs one of the columns {_listing(names)}. It has {_listing(table.columns, 12)}."
+            )
+        columns[column] = pd.to_numeric(table[found], errors="coerce").to_numpy(float)
+    register = pd.DataFrame(columns, pd.RangeIndex(1, len(table) + 1, name="turbine"))
+    wrong = ~(register["power_kw"] >= 0) | (register[["hub_m", "rotor_m"]] < 0).any(axis=1)
+    if wrong.any():
+        raise InputError(f"{path}: turbine {_listing(register.index[wrong])} has no power, or a negative figure.")
+    return register

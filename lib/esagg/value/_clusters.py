@@ -1,0 +1,105 @@
+"""Ward, then k-means, on the components of several scenarios (sections 3.4 and 4.4)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.cluster.hierarchy import ward
+
+from esagg._labels import by_first_appearance, cut_tree
+from esagg.errors import InputError, _check_choice, _check_count, _listing
+from esagg.system import System
+from esagg.system._core import checked_number
+from esagg.technological import SiteMap
+from esagg.technological._linkage import MOST_SITES
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Clusters:
+    """Groups of investment choices.
+
+    Attributes:
+        labels: The cluster of each choice, numbered by first appearance.
+        within: The sum of squared distances to the clusters' means.
+        ward_within: The same before k-means, for each number of clusters.
+        tree: Ward's merges, as scipy's linkage matrix.
+    """
+
+    labels: pd.Series
+    within: float
+    ward_within: pd.Series
+    tree: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"Clusters({len(self.labels)} choices to {self.labels.nunique()})"
+
+
+def attributes(scenarios: Mapping[str, xr.Dataset]) -> pd.DataFrame:
+    """Choice by (scenario, component), from each scenario's `components`. `grid` only counts where prices are nodal.
+
+    A choice is named `<site> <technology>`.
+    """
+    if not scenarios:
+        raise InputError("attributes needs the components of at least one scenario.")
+    tables = {name: parts.to_dataframe(["site", "technology"])[list(parts)] for name, parts in scenarios.items()}
+    tables = {name: table if table["grid"].any() else table.drop(columns="grid") for name, table in tables.items()}
+    joined = pd.concat(tables, axis=1, names=["scenario", "component"])
+    if joined.isna().any(axis=None):
+        raise InputError(f"Not every scenario has the choice {_listing(joined.index[joined.isna().any(axis=1)])}.")
+    return joined.set_axis(pd.Index([f"{site} {technology}" for site, technology in joined.index], name="choice"))
+
+
+def cluster_choices(attributes: pd.DataFrame, n_clusters: int | None = None, *, tolerance: float = 0.01) -> Clusters:
+    """k-means on unscaled attributes, from the means of Ward's clusters.
+
+    Args:
+        n_clusters: By default the bend in Ward's sum of squares: the fewest clusters at which one more would take
+            less than `tolerance` of the total away.
+    """
+    from sklearn.cluster import KMeans
+
+    values = attributes.to_numpy(float)
+    if not 2 <= len(values) <= MOST_SITES or not np.isfinite(values).all():
+        raise InputError(
+            f"attributes needs 2 to {MOST_SITES:,} choices, and no missing values. It has {len(values):,}."
+        )
+    tree = ward(values)
+    added = tree[::-1, 2] ** 2 / 2  # by the merge into 1, 2, ... clusters
+    ward_within = pd.Series(
+        np.append(added[::-1].cumsum()[::-1], 0), pd.RangeIndex(1, len(values) + 1, name="clusters")
+    )
+    if n_clusters is None:
+        n_clusters = 1 + int((added > checked_number("tolerance", tolerance, 0, 1) * added.sum()).sum())
+    n_clusters = _check_count("n_clusters", n_clusters, 1, len(values), of="choices")
+    labels = cut_tree(tree, n_clusters)
+    if ward_within[n_clusters] > 0:
+        seeds = pd.DataFrame(values).groupby(labels).mean().to_numpy()
+        labels = by_first_appearance(KMeans(n_clusters, init=seeds, n_init=1, tol=0).fit_predict(values))
+    within = float(((values - pd.DataFrame(values).groupby(labels).transform("mean").to_numpy()) ** 2).sum())
+    return Clusters(pd.Series(labels, attributes.index, name="cluster"), within, ward_within, tree)
+
+
+def site_map(system: System, labels: pd.Series, profit: pd.Series, *, within: str = "equal") -> SiteMap:
+    """Clusters of generators as a map. Each `land` counts once, in the most profitable cluster that holds it.
+
+    Args:
+        labels, profit: By generator name. A cluster's profit is the mean of its members'.
+        within: Several of a land's generators in that cluster get "equal" shares, or the "best" gets all.
+    """
+    _check_choice("within", within, ("equal", "best"))
+    generators, own = system.generators, profit.reindex(labels.index)
+    for names, problem in (
+        (labels.index.difference(generators.index), "is no generator"),
+        (labels.index[own.isna()], "has no profit"),
+    ):
+        if len(names):
+            raise InputError(f"The choice {_listing(names)} {problem}.")
+    land = generators["land"][labels.index]
+    rank = labels.map(own.groupby(labels).mean().rank(method="first"))
+    holds = rank == rank.groupby(land).transform("max")
+    if within == "best":
+        holds = own.where(holds).groupby(land).rank(method="first", ascending=False) == 1
+    shares = (holds / holds.groupby(land).transform("sum")).where(land != "", 1.0)
+    return SiteMap.from_labels(labels, land_shares=shares)
