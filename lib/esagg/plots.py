@@ -4,10 +4,14 @@ from collections.abc import Iterable
 from itertools import cycle
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+
+from esagg.system import System
 
 BLUE, ORANGE, GREEN, RED, SKY, PINK, YELLOW, GREY = PALETTE = (
     "#0072B2",
@@ -82,3 +86,34 @@ def cost_unit(cost: float) -> tuple[float, str]:
 def band(axes: Axes, table: pd.DataFrame, colour: str, label: str | None = None) -> None:
     """Shade the range of a table's columns, along its index."""
     axes.fill_between(table.index, table.min(axis=1), table.max(axis=1), color=colour, alpha=0.22, lw=0, label=label)
+
+
+def shades(n: int) -> list[tuple[float, float, float]]:
+    """Colours for ordered values, from light to dark."""
+    return list(sns.color_palette("mako_r", n + 1)[:n]) if n > 1 else [sns.color_palette([BLUE])[0]]
+
+
+def regions(axes: Axes, system: System, labels: pd.Series | None = None, links: pd.DataFrame | None = None) -> None:
+    """A map of the regions, coloured by group, with a stroke for each true entry of `links`.
+
+    Regions without polygons stand in a ring.
+    """
+    shapes = system.geometry
+    groups = np.zeros(len(system.regions), int) if labels is None else pd.factorize(labels[system.regions])[0]
+    fill = np.array(["#E4E4E4"] if labels is None else PALETTE)[groups % len(PALETTE)]
+    if shapes is None:
+        angle = np.linspace(0, 2 * np.pi, len(groups), endpoint=False)
+        points = np.column_stack([np.cos(angle), np.sin(angle)])
+        axes.scatter(*points.T, s=260, c=fill, zorder=2)
+        for name, point in zip(system.regions, points, strict=True):
+            axes.annotate(name, point, ha="center", va="center", fontsize="x-small")
+        axes.set(aspect=1, xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
+    else:
+        shapes = shapes.set_geometry(shapes.make_valid())
+        points = shapes.representative_point().get_coordinates().to_numpy()
+        shapes.plot(ax=axes, color=fill, edgecolor="white", linewidth=0.3)
+        if labels is not None:
+            shapes[["geometry"]].dissolve(groups).boundary.plot(ax=axes, color="#222222", linewidth=0.7)
+    if links is not None:
+        axes.add_collection(LineCollection(list(points[np.argwhere(np.triu(links))]), color=BLUE, lw=0.6, zorder=1))
+    axes.set_axis_off()

@@ -61,6 +61,19 @@ def save_table(table: pd.DataFrame, name: str) -> None:
     _note(table=f"tables/{name}.csv")
 
 
+def path_to_hand_over(name: str) -> Path:
+    """Where to write a file, such as `fit.nc`, that later notebooks of this run find with `handed_over`."""
+    return _path("handover", Path(name).with_suffix("").as_posix(), Path(name).suffix)
+
+
+def handed_over(name: str) -> Path | None:
+    """The file of that name which an earlier notebook left in this run's folder, if there is one."""
+    path = path_to_hand_over(name)
+    # Under `esagg run`, a notebook writes to a scratch folder within the run's.
+    path = path.parents[2] / "handover" / name if OUT_VARIABLE in os.environ else path
+    return path if path.exists() else None
+
+
 def record(**results: float | str) -> None:
     """Keep single results in the run's `run.json`."""
     _note(results=results)
