@@ -31,8 +31,9 @@ def system_2016(data, countries=None):
     example = esagg.load_example("europe")
     countries = sorted(countries or {path.stem for path in (data / "europe-2016/load").glob("*.csv")} - {"ME", "RS"})
     series = series_2016(data, countries)
-    shapes = gpd.read_file(data / "nuts/NUTS_RG_60M_2013.shp").set_index("NUTS_ID").loc[countries].geometry
-    shapes = shapes.clip((-12, 34, 35, 72)).loc[countries].to_crs("EPSG:3035")
+    nuts = gpd.read_file(data / "nuts/NUTS_RG_60M_2013.shp").set_index("NUTS_ID")
+    europe = nuts[nuts["STAT_LEVL_"] == 0].geometry.clip((-12, 34, 35, 72)).to_crs("EPSG:3035")
+    shapes = europe.loc[countries]
 
     def everywhere(table):
         rows = pd.concat([table[table["region"] == "DE"].assign(region=country) for country in countries])
@@ -42,7 +43,7 @@ def system_2016(data, countries=None):
         {f"{country} {kind}": series[kind, country] for kind, country in series if kind != "demand"}
     )
     generators = everywhere(example.generators).drop(profiles.columns[profiles.max() == 0])
-    generators["max_capacity"] *= (shapes.area / shapes.area["DE"])[generators["region"]].to_numpy()
+    generators["max_capacity"] *= (shapes.area / europe.area["DE"])[generators["region"]].to_numpy()
     km = squareform(pdist(np.column_stack([shapes.centroid.x, shapes.centroid.y]))) / 1e3
     joined = np.array([shapes.distance(shape) < 1e3 for shape in shapes]) | (minimum_spanning_tree(km).toarray() > 0)
     per_km = example.lines[["capital_cost", "loss"]].iloc[0] / example.lines["length_km"].iloc[0]

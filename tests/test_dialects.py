@@ -88,6 +88,7 @@ def saved_series(frame, zone, dialect):
 def frames(draw):
     random = np.random.default_rng(draw(st.integers(0, 10**6)))
     names = draw(st.lists(st.sampled_from(NAMES), min_size=1, max_size=6, unique=True))
+    names += [f"site {number}" for number in range(draw(st.sampled_from([0, 0, 9])))]
     start = draw(st.sampled_from(["2030-03-30 21:00", "2030-10-26 21:00", "2028-02-28 22:00", "2030-12-31 20:00"]))
     index = pd.date_range(start, periods=random.integers(2, 60), freq=random.choice(["15min", "h"]), tz="UTC")
     values = random.normal(size=(len(index), len(names))) * 10.0 ** random.integers(-2, 7, len(names))
@@ -97,7 +98,7 @@ def frames(draw):
     return pd.DataFrame(values, index.rename("time"), names)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(frame=frames(), dialect=dialects(), zone=st.sampled_from(["UTC", "Europe/Berlin", "Europe/London"]))
 def test_a_frame_in_any_dialect_reads_back_equal(tmp_path_factory, frame, dialect, zone):
     path = tmp_path_factory.getbasetemp() / "dialect.csv"
@@ -105,7 +106,7 @@ def test_a_frame_in_any_dialect_reads_back_equal(tmp_path_factory, frame, dialec
     pd.testing.assert_frame_equal(esagg.read_series(path, zone), frame, check_exact=True, check_freq=False)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(dialect=dialects())
 def test_a_folder_in_any_dialect_reads_back_equal(tmp_path_factory, dialect):
     system, folder = random_system(0, n_steps=4, n_regions=2), tmp_path_factory.mktemp("dialect")

@@ -3,11 +3,10 @@
 import json
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import esagg
 from esagg.io import _folder
@@ -39,9 +38,28 @@ def test_polygons_and_attributes_come_back_equal(europe, form, crs, tmp_path):
     assert esagg.read_system(tmp_path / form) == system
 
 
+NAMES = [
+    "NA",
+    "01",
+    "=1+1",
+    "'=x",
+    "-1",
+    "<b>",
+    "../x",
+    "/x",
+    "a,b;c",
+    'a"b',
+    "Köln",
+    "time",
+    "nan",
+    " a ",
+    "#1",
+    "2030-01-01",
+]
+
+
 @pytest.mark.parametrize("form", FORMS)
-@settings(max_examples=15)
-@given(name=st.sampled_from(["NA", "01", "=1+1", "'=x", "-1", "<b>", "../x", "a,b;c", 'a"b', "Köln", "time", "nan"]))
+@pytest.mark.parametrize("name", NAMES)
 def test_names_stay_text(form, name, tmp_path_factory):
     system = esagg.System(
         demand={name: pd.DataFrame({name: [1.0, 2.0]}, stamps(2))},
@@ -53,6 +71,14 @@ def test_names_stay_text(form, name, tmp_path_factory):
     assert esagg.read_system(folder / form) == system
     assert [path.name for path in folder.iterdir()] == [form]
     assert not any(",=" in text or "\n=" in text for text in (path.read_text() for path in folder.glob("*/*.csv")))
+
+
+def test_a_netcdf_file_of_a_newer_format_is_refused_by_name(tmp_path):
+    esagg.write_system(one_town(), tmp_path / "system.nc")
+    with netCDF4.Dataset(tmp_path / "system.nc", "a") as file:
+        file.esagg_settings = json.dumps({"format": 2})
+    with pytest.raises(esagg.InputError, match=r"system\.nc has format 2"):
+        esagg.read_system(tmp_path / "system.nc")
 
 
 def test_the_smallest_folder_is_two_files(tmp_path):
@@ -76,6 +102,7 @@ def test_the_smallest_folder_is_two_files(tmp_path):
         ("system.toml", "co2_price = ", "not valid TOML"),
         ("system.toml", "format = 2", "has format 2"),
         ("regions.geojson", "{", "cannot be read as polygons"),
+        ("regions.geojson", "<OGRVRTDataSource/>", "another format than its name says"),
     ],
 )
 def test_a_bad_file_is_named(name, text, message, tmp_path):

@@ -266,6 +266,29 @@ def test_what_is_ambiguous_is_refused_with_the_option_that_settles_it(read, text
     check(read(text, **options), hours(first, text.count("\n") - 1, step))
 
 
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("Last [MWh] Originalauflösungen;Datum bis;Datum von\n1;01.07.2030 03:00;01.07.2030 02:00", "2030-07-01"),
+        (
+            "Start date;End date;Load [MWh] Original resolutions\nJul 1, 2030 2:00 AM;Jul 1, 2030 3:00 AM;1",
+            "2030-07-01",
+        ),
+        ("MTU (CET/CEST),Area,Price\n01/07/2030 02:00:00 - 01/07/2030 03:00:00,BZN|DE-LU,1", "2030-07-01"),
+        ("STATIONS_ID;MESS_DATUM;eor\n1;2030070100;eor\n-999;2030070101;eor", "2030-07-01"),
+        (
+            "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND" + "".join(f"\n01-JUL-2030,{n},1" for n in range(1, 49)),
+            "2030-06-30 23:00",
+        ),
+        ("".join(f"{47484 + hour / 24:.6f},1\n" for hour in range(6)), "2030-01-01"),
+    ],
+    ids=["SMARD reordered", "SMARD in English", "ENTSO-E", "DWD", "Elexon", "serial numbers"],
+)
+def test_conventions_that_a_file_does_not_state(read, text, first):
+    frame = read(text)
+    assert (frame.index[0], frame.shape[1], frame.min().item()) == (hours(first, 1)[0], 1, 1)
+
+
 def test_stamps_at_the_end_of_their_steps_through_a_clock_change(read):
     for ends in ((1, 2, 4, 5), (1, 3, 4, 5)):
         text = rows([f"2030-03-31 0{hour}:00" for hour in ends])

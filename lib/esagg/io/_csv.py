@@ -16,11 +16,14 @@ from esagg.io._sheet import Sheet, open_sheet
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"'*[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|(in )?(([kMGT]?W(h|p|_?el)?|EUR|€|t|tCO2|kg|km|m|m2|m²|s|h|a|yr|years?|%|°C|degC|p\.?u\.?|-)[/ ]?)+"
+    r"[\[(].*[\])]|(in )?(([kMGT]?W(h|p|_?el)?|EUR|€|\$|£|USD|t|tCO2|kg|km|m|m2|m²|s|h|a|yr|years?|%|°C|degC|p\.?u\.?|-)[/ ]?)+"
 )
 _NOTE = re.compile(
     r"[#*©]|//|(?i:source|quelle|note|hinweis|anmerkung|copyright|generated|exported|total|summe?)\b|.*:( |$)"
 )
+# Those of a system, which a column's name may add in brackets.
+_OWN_UNITS = r"(?:(?:MWh?|EUR|€|t(?:CO2)?|h|hours|a|yr|years?|p\.?u\.?|-)[/ ]?)+"
+_OWN_UNIT = re.compile(rf" ?[\[(]{_OWN_UNITS}[\])]$")
 _MOST_TITLE_ROWS = 200
 
 
@@ -28,12 +31,21 @@ def _is_formula(text: str) -> bool:
     return bool(_FORMULA.match(text)) and not _NUMBER.fullmatch(text)
 
 
+def _is_padded(text: str) -> bool:
+    return (core := text.strip("'")) != core.strip()
+
+
 def _guarded(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and _is_formula(cell) else cell
+    """Apostrophes keep a formula from being run, and spaces at the ends from being trimmed."""
+    if not isinstance(cell, str):
+        return cell
+    return f"'{cell}'" if _is_padded(cell) else f"'{cell}" if _is_formula(cell) else cell
 
 
 def unguarded(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
+    if not cell.startswith("'"):
+        return cell
+    return cell[1:-1] if cell.endswith("'") and _is_padded(cell) else cell[1:] if _is_formula(cell) else cell
 
 
 def write_table(table: pd.DataFrame, path: FilePath, float_format: str | None = None) -> None:
@@ -79,7 +91,7 @@ def read_table(
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s_-]+", "_", name.lower())
+    return re.sub(r"[\s_-]+", "_", _OWN_UNIT.sub("", name).lower())
 
 
 def is_units(cells: Sequence[str]) -> bool:
@@ -110,6 +122,10 @@ def _data_rows(sheet: Sheet, top: int, header: list[str]) -> np.ndarray:
         cells = sheet.cells(row)
         filled = [cell for cell in cells if cell]
         units = row == top + 1 and not any(cells[: left + 1]) and is_units(cells)
+        if units and (other := [cell for cell in filled if not re.fullmatch(_OWN_UNITS, cell.strip("[]()"))]):
+            warn(
+                f"{sheet.where(row)}: values in {_listing(other)} are read as they stand, not converted.", stacklevel=2
+            )
         if not filled or units or (cells[: len(header)] == header and len(header) - left > 1):
             continue
         is_full = (

@@ -37,7 +37,7 @@ _CODE_PAGES = {
     "cp1254": ("çğıöşüİ",),
     "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
     "cp850": _WESTERN,
-    "cp1251": ("".join(map(chr, range(0x430, 0x460))),),
+    "cp1251": ("".join(map(chr, (*range(0x430, 0x450), 0x451, 0x454, 0x456, 0x457, 0x491))),),
     "cp1253": ("".join(map(chr, range(0x3AC, 0x3CF))),),
 }
 _SIGNS = set("\xa0°²³µ€£§©®±·«»–—…“”„ºª\u2018\u2019")
@@ -112,12 +112,13 @@ def _in_code_page(content: bytes, path: FilePath) -> str:
     words = re.findall(rb"[A-Za-z]{0,20}[\x80-\xff][A-Za-z\x80-\xff]{0,20}", content[:_BLOCK] + content[-_BLOCK:])
     sample = b" ".join(list(dict.fromkeys(words))[:200])
     fitting = [page for page, alphabets in _CODE_PAGES.items() if _is_spelled_in(sample, page, alphabets)]
-    for page in fitting:
+    mixed = ["cp1252"] if _is_spelled_in(sample, "cp1252", ("".join(_WESTERN),)) else []
+    for page in fitting + mixed:
         try:
             text = content.decode(page)
         except UnicodeDecodeError:
             continue
-        if page != "cp1252":
+        if fitting[:1] != ["cp1252"]:
             warn(
                 f"{path} is not UTF-8. It was read as {page}, which gives {sample.decode(page)[:60]!r}. "
                 "If that is wrong, give encoding=.",

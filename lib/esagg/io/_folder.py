@@ -2,8 +2,10 @@
 
 import tomllib
 from codecs import BOM_UTF8
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from unicodedata import normalize
 from urllib.parse import quote, unquote
 from warnings import warn
 
@@ -62,12 +64,26 @@ def read_folder(folder: Path) -> System:
     maps = [read_map(path) for path in sorted(folder.glob("maps/[0-9]*.json"))]
     geometry = _read_polygons(folder)
     try:
-        return System(**arguments, geometry=geometry, maps=maps)
+        system = System(**arguments, geometry=geometry, maps=maps)
     except InputError as error:
         part, _, cause = str(error).partition(": ")
         if part in files:
             raise InputError(f"{files[part]}: {cause}{reader.option_for(cause, part)}") from None
         raise InputError(f"{folder}: {error}{reader.option_for(str(error))}") from None
+    _warn_of_twins("carriers", system.carriers, folder)
+    _warn_of_twins("technologies", system.components["technology"].unique(), folder)
+    return system
+
+
+def _warn_of_twins(what: str, names: Iterable[str], folder: Path) -> None:
+    """A generator of Electricity would serve no demand for electricity, and nothing else would say so."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if (twin := seen.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
+            warn(
+                f"{folder}: {twin!r} and {name!r} are read as two {what}. Spell them alike if they are one.",
+                stacklevel=2,
+            )
 
 
 def _tables_in(folder: Path) -> dict[str, Path]:

@@ -33,6 +33,7 @@ class Layout:
         rows: The rows of data.
         anchor: The column whose stamps or numbers mark a row as data.
         marks: That column's cells.
+        units: The row of units below the header, if there is one.
         preamble: The lines above the header.
     """
 
@@ -42,6 +43,7 @@ class Layout:
     marks: list[str]
     has_stamps: bool
     has_header: bool
+    units: list[str]
     preamble: list[str]
 
     @property
@@ -71,12 +73,14 @@ def find_layout(sheet: Sheet) -> Layout:
     header, top = _header(sheet, first, anchor, width)
     _check_other_rows(sheet, first + np.flatnonzero(~is_data[first:]), int(data[-1]), anchor, range(top, first))
     rows = sheet.take(data)
-    vars(rows).update(widths=sheet.widths[data], has_quotes=sheet.has_quotes)
     if header is not None and rows.widths.min() < len(header):
         header = header[: max(_filled_width(header), int(rows.widths.min()))]
     rows.check_widths(width if header is None else len(header))
     marks = marks[first : data[-1] + 1] if data[-1] - first + 1 == len(data) else [marks[row] for row in data]
-    return Layout(header or [""] * width, rows, anchor, marks, has_stamps, header is not None, sheet.records[:top])
+    below = (sheet.cells(row) for row in range(top + 1, first))
+    units = next((cells for cells in below if is_units(cells[anchor + 1 :])), [])
+    names = header or [""] * width
+    return Layout(names, rows, anchor, marks, has_stamps, header is not None, units, sheet.records[:top])
 
 
 def _filled_width(cells: list[str]) -> int:
@@ -86,7 +90,7 @@ def _filled_width(cells: list[str]) -> int:
 def _anchor(sheet: Sheet) -> tuple[int, bool]:
     """The leftmost column with stamps in most rows of data or, failing that, with numbers."""
     sample = sheet.sample()
-    top = map(sheet.cells, range(min(len(sheet), 20)))
+    top = (sheet.cells(row) for row in range(min(len(sheet), 20)) if "scenario" in sheet.records[row][:30].lower())
     skipped = any(_names_scenarios(row[0]) and _filled_width(row) > 2 for row in top)
     # A scenario's name may look like a time. But a title may also name the scenario, above stamps in the first column.
     skipped &= not any(is_stamp(row[0]) and not any(map(is_stamp, row[1:LEADING])) for row in sample)
@@ -95,7 +99,7 @@ def _anchor(sheet: Sheet) -> tuple[int, bool]:
     for row in sample:
         for position in {*range(min(len(row), LEADING)), len(row) - 1} - set(range(skipped)):
             cell = row[position]
-            if is_stamp(cell):
+            if len(cell) > 5 and is_stamp(cell):
                 stamps[position] += 1
             elif COUNTER.fullmatch(cell) or is_number(cell):
                 numbers[position] += 1
@@ -196,7 +200,7 @@ def _check_is_title(sheet: Sheet, row: int, anchor: int) -> None:
     if re.match(r"\d{2,4}[-/.]\d", cell):
         raise no_stamp(sheet.where(row), cell)
     if _names_time(re.split(r"[,;\t| ]", cell)[0]) or not is_stamp(sheet.cells(row + 1)[anchor]):
-        sheet.take(np.array([row + 1])).check_widths(1)
+        sheet.take(slice(row + 1, row + 2)).check_widths(1)
 
 
 def _check_other_rows(sheet: Sheet, others: np.ndarray, last: int, anchor: int, header: range) -> None:

@@ -1,6 +1,7 @@
 """Numbers as people write them, and which of point and comma is a file's decimal mark."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -39,6 +40,10 @@ _DIGITS = {
 def shapes_of(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """Each cell's shape, which has 0 for every digit, as a position in the few shapes that there are."""
     joined = "\0".join(cells).translate(_TO_ZERO)
+    if len(cells) and len(joined) + 1 == (len(cells[0]) + 1) * len(cells):
+        first = joined[: len(cells[0])]
+        if f"{joined}\0" == f"{first}\0" * len(cells):
+            return np.zeros(len(cells), int), [first]
     codes, shapes = pd.factorize(np.array(joined.split("\0") if cells else [], dtype=object))
     return codes, list(shapes)
 
@@ -59,7 +64,8 @@ def is_number(cell: str) -> bool:
 def _value(cell: str, mark: str) -> float:
     written = _WRITTEN.fullmatch(cell)
     if written is None:
-        return float(cell)  # inf, and digits of other scripts
+        plain = unicodedata.normalize("NFKC", cell)
+        return _value(plain, mark) if re.search("[\uff01-\uff5e]", cell) else float(cell)  # full width, or inf
     if mark not in marks_that_fit(cell):
         raise ValueError(cell)
     digits = re.sub(rf"[^\d{mark}]", "", written["digits"]).replace(",", ".")
@@ -144,7 +150,7 @@ def no_number(path: FilePath, line: int, cell: str, column: str, mark: str) -> I
         way_out = f"The file is read with a decimal {name}: write all its numbers in one way."
     elif cell.startswith("="):
         way_out = "It is a formula without a stored result: open the file in a spreadsheet, and save it again."
-    elif re.match(r"[-+]?[\d.,]+ ?[^\d.,]", cell):
+    elif re.match(r"[-+]?[\d.,]+ ?[^\d.,]|[$£]", cell):
         way_out = "Write numbers without units."
     else:
         way_out = f"Correct it or, if it stands for a missing value, give missing={cell[:40]!r}."

@@ -104,9 +104,21 @@ def read_runs(path: FilePath, options: Options, uneven: bool) -> dict[str | None
     found = _read(path, options, uneven)
     if found.text and options.columns is None:
         warn(f"{path}: the column {_listing(found.text)} holds text, and is left out. columns= chooses.", stacklevel=2)
+    if options.scale == 1:
+        _warn_of_units(found, path, options)
     if found.are_scenarios:
         return {name: _finished(frame, path, options) for name, frame in found.runs.items()}
     return {None: _finished(_side_by_side(found.runs, path), path, options)}
+
+
+def _warn_of_units(found: "_Found", path: FilePath, options: Options) -> None:
+    frame = chosen_columns(next(iter(found.runs.values())), options.columns and list(options.columns), path)
+    hours = (usual_step(frame.index.values) or np.timedelta64(1, "h")) / np.timedelta64(1, "h")
+    for name in frame.columns.intersection(list(found.units)):
+        unit = found.units[name]
+        if (scale := {"k": 1e-3, "M": 1, "G": 1e3}[unit[0]] / (hours if unit.endswith("h") else 1)) != 1:
+            warn(f"{path}: {name!r} is in {unit}, but a system needs MW. scale={scale:g} converts it.", stacklevel=2)
+            return
 
 
 @dataclass(frozen=True)
@@ -115,11 +127,13 @@ class _Found:
     Attributes:
         runs: The rows of each scenario or other key, or all of them under "".
         text: The columns that were left out.
+        units: The unit of power or energy that the file gives a column.
     """
 
     runs: dict[str, pd.DataFrame]
     are_scenarios: bool
     text: list[str]
+    units: dict[str, str]
     notes: list[str]
 
 
@@ -154,7 +168,15 @@ def _read(path: FilePath, options: Options, uneven: bool = False) -> _Found:
     else:
         runs = {"": _frame(times, values, rows, labels, options)}
     left_out = [names[at] for at in text if at not in keys and not is_stamp(rows.cells(0)[at])]
-    return _Found(runs, layout.has_scenarios, left_out, notes)
+    units = {name: unit for at, name in names.items() if (unit := _unit(name, "".join(layout.units[at : at + 1])))}
+    if layout.units:
+        notes.append(f"The row of units was left out: {_listing(filter(None, layout.units))}.")
+    return _Found(runs, layout.has_scenarios, left_out, units, notes)
+
+
+def _unit(name: str, below: str) -> str | None:
+    stated = re.search(r"[\[(]([kMG]Wh?)[\])]", f"{name} [{below}]")
+    return stated[1] if stated else None
 
 
 def _groups(rows: Sheet, keys: list[int]) -> dict[str, np.ndarray]:

@@ -4,9 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import compress, repeat
+from operator import contains, itemgetter
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from esagg.io._stamps import is_stamp
 from esagg.io._workbook import is_workbook, read_workbook
 
 _DELIMITERS = ",;\t|"
-_SAMPLE = 30
+_SAMPLE, _AT_A_TIME = 30, 2000
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Sheet:
     path: FilePath
     records: list[str]
     lines: np.ndarray
+    widths: np.ndarray
     delimiter: str
+    has_quotes: bool
     decimal: str | None  # where the user or the file's format settles it
 
     def __len__(self) -> int:
@@ -40,11 +43,16 @@ class Sheet:
     def where(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
 
-    def take(self, rows: np.ndarray) -> Self:
-        return replace(self, records=[self.records[row] for row in rows.tolist()], lines=self.lines[rows])
+    def take(self, rows: np.ndarray | slice) -> Self:
+        """These rows, which must rise."""
+        if not isinstance(rows, slice) and len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+            rows = slice(rows[0], rows[-1] + 1)
+        records = self.records[rows] if isinstance(rows, slice) else [self.records[row] for row in rows.tolist()]
+        has_quotes = self.has_quotes and any(map(contains, records, repeat('"')))
+        return replace(self, records=records, lines=self.lines[rows], widths=self.widths[rows], has_quotes=has_quotes)
 
     def cells(self, row: int) -> list[str]:
-        return [cell.strip() for cell in next(self._split(self.records[row : row + 1 or None]))]
+        return list(map(str.strip, next(self._split([self.records[row]]))))
 
     def sample(self) -> list[list[str]]:
         return [self.cells(row) for row in _spread(len(self))]
@@ -52,23 +60,13 @@ class Sheet:
     def column(self, position: int) -> list[str]:
         """Blank where a record ends before it."""
         if position == 0 and not self.has_quotes:
-            return [record.partition(self.delimiter)[0].strip() for record in self.records]
+            return list(map(str.strip, map(itemgetter(0), map(str.partition, self.records, repeat(self.delimiter)))))
         return [row[position].strip() if position < len(row) else "" for row in self._split(self.records, position + 1)]
 
     def grid(self, width: int) -> np.ndarray:
         """The first `width` cells of each record."""
         cells = [cell.strip() for row in self._split(self.records) for cell in (row + [""] * width)[:width]]
         return np.array(cells, dtype=object).reshape(len(self), width)
-
-    @cached_property
-    def has_quotes(self) -> bool:
-        return any('"' in record for record in self.records)
-
-    @cached_property
-    def widths(self) -> np.ndarray:
-        if self.has_quotes:
-            return np.array([len(row) for row in self._split(self.records)], int)
-        return np.array([record.count(self.delimiter) for record in self.records], int) + 1
 
     def check_widths(self, width: int) -> None:
         """Refuse a record with too few fields, or with more that are not blank."""
@@ -81,9 +79,8 @@ class Sheet:
                 raise InputError(f"{self.where(row)}: {len(cells)} fields under a header of {width}. {way_out}")
 
     def _split(self, records: list[str], most: int = -1) -> Iterator[list[str]]:
-        if not self.has_quotes:
-            return (record.split(self.delimiter, most) for record in records)
-        return _parsed(records, self.delimiter, self.path)
+        for record in records:
+            yield _parsed(record, self.delimiter, self.path) if '"' in record else record.split(self.delimiter, most)
 
 
 def open_sheet(path: FilePath, options: Options) -> Sheet:
@@ -91,25 +88,43 @@ def open_sheet(path: FilePath, options: Options) -> Sheet:
     if is_workbook(content):
         rows, mark = read_workbook(content, path, options)
         if max(map(len, rows), default=0) > 1:
-            return _checked(_from_rows(rows, path, mark))
+            return _from_rows(rows, path, mark)
         text = "\n".join("".join(row) for row in rows)  # delimited text, pasted into one column
     else:
         text = decoded(content, path, options.encoding)
     del content
-    lines = text.split("\n")
+    lines, has_quotes = text.split("\n"), '"' in text
     del text
-    return _checked(_from_lines(lines, path, options))
+    return _from_lines(lines, has_quotes, path, options)
 
 
-def _checked(sheet: Sheet) -> Sheet:
-    if not len(sheet):
-        raise InputError(f"{sheet.path} is empty.")
-    marks = [record.count(sheet.delimiter) for record in sheet.records]
-    check_limit("columns", max(marks) + 1, sheet.path)
-    check_limit("values", (max(marks) + 1) * len(sheet), sheet.path)
-    if not sheet.has_quotes:
-        vars(sheet)["widths"] = np.array(marks) + 1  # spares counting again
-    return sheet
+def _sheet(
+    path: FilePath, records: list[str], lines: np.ndarray, delimiter: str, has_quotes: bool, decimal: str | None
+) -> Sheet:
+    if not records:
+        raise InputError(f"{path} is empty.")
+    widths = np.fromiter(map(str.count, records, repeat(delimiter)), int, len(records)) + 1
+    check_limit("columns", widths.max(), path)
+    check_limit("values", widths.max() * len(records), path)
+    if has_quotes:
+        for start in range(0, len(records), _AT_A_TIME):
+            # A header often needs its quotes, while the rows below do not.
+            for part in (slice(start, start + 1), slice(start + 1, start + _AT_A_TIME)):
+                records[part] = _without_needless_quotes(records[part], delimiter)
+        for row in compress(range(len(records)), map(contains, records, repeat('"'))):
+            widths[row] = len(_parsed(records[row], delimiter, path))
+    return Sheet(path, records, lines, widths, delimiter, has_quotes, decimal)
+
+
+def _without_needless_quotes(records: list[str], delimiter: str) -> list[str]:
+    """Some programs quote every stamp or every field, which would slow all that follows."""
+    text = "\n".join(["", *records, ""])
+    quoted = text.split('"')[1::2]
+    inside = "".join(quoted)
+    opened, closed = (sum(text.count(form.format(edge)) for edge in (delimiter, "\n")) for form in ('{}"', '"{}'))
+    if not records or delimiter in inside or "\n" in inside or not opened == closed == len(quoted):
+        return records
+    return text[1:-1].replace('"', "").split("\n")
 
 
 def _from_rows(rows: list[list[str]], path: FilePath, decimal: str | None) -> Sheet:
@@ -117,7 +132,7 @@ def _from_rows(rows: list[list[str]], path: FilePath, decimal: str | None) -> Sh
     width = max((max(at for at, cell in enumerate(row, 1) if cell) for row in kept.values()), default=0)
     check_limit("cells in a sheet", width * len(kept), path)
     records = ["\t".join([*map(_quoted, row), *[""] * width][:width]) for row in kept.values()]
-    return Sheet(path, records, np.array(list(kept)), "\t", decimal)
+    return _sheet(path, records, np.array(list(kept)), "\t", any('"' in each for each in records), decimal)
 
 
 def _quoted(cell: str) -> str:
@@ -125,36 +140,41 @@ def _quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if re.search('[\t\r\n"]', cell) else cell
 
 
-def _from_lines(lines: list[str], path: FilePath, options: Options) -> Sheet:
-    declared = re.fullmatch(r'"?sep=([,;\t|])"?[,;\t]*', lines[0], re.IGNORECASE)
-    if declared:
+def _from_lines(lines: list[str], has_quotes: bool, path: FilePath, options: Options) -> Sheet:
+    if declared := re.fullmatch(r'"?sep=([,;\t|])"?[,;\t]*', lines[0], re.IGNORECASE):
         lines[0] = ""
-    filled = [line for line in lines if line and not line.isspace()]
-    sample = [filled[row][:5000] for row in _spread(len(filled))]
-    if sample and all(re.fullmatch(r'"([^"]|"")*[,;\t]([^"]|"")*"', line) for line in sample):
-        # A spreadsheet took each line for one cell, and saved it in quotes.
-        return _from_lines([line[1:-1].replace('""', '"') for line in lines], path, options)
-    whole = [filled[row] for row in _spread(len(filled))]
-    delimiter = options.delimiter or (declared[1] if declared else _delimiter(whole, sample))
+    filled = list(filter(str.strip, lines))
+    sample = [filled[row] for row in _spread(len(filled))]
+    if has_quotes and all(map(_is_one_quoted_cell, sample)):
+        lines = [line[1:-1].replace('""', '"') if _is_one_quoted_cell(line) else line for line in lines]
+        sample = [line[1:-1].replace('""', '"') for line in sample]
+    delimiter = options.delimiter or (declared[1] if declared else _delimiter(sample))
     if delimiter == " ":
         # A space inside a stamp is no delimiter where columns stand further apart.
-        gap = r" {2,}" if all("  " in line.strip() for line in sample[len(sample) // 2 :][:2]) else " +"
+        gap = " {2,}" if all("  " in line.strip() for line in sample[len(sample) // 2 :][:2]) else " +"
         lines, delimiter = [re.sub(gap, "\t", line.strip()) for line in lines], "\t"
-    numbers: Sequence[int] = range(1, len(lines) + 1)
-    if any(line.count('"') % 2 for line in lines if '"' in line):
+    numbers = np.arange(1, len(lines) + 1)
+    if has_quotes and any(count % 2 for count in map(str.count, lines, repeat('"'))):
         lines, numbers = _joined_in_quotes(lines, delimiter, path)
-    blank = f'{delimiter} \t\xa0"'
-    kept = [row for row, line in enumerate(lines) if line.strip(blank)]
-    return Sheet(path, [lines[row] for row in kept], np.array(numbers)[kept], delimiter, options.decimal)
+    kept = list(map(bool, map(str.lstrip, lines, repeat(f'{delimiter} \t\xa0"'))))
+    numbers = numbers[np.frombuffer(bytes(kept), bool)]
+    return _sheet(path, list(compress(lines, kept)), numbers, delimiter, has_quotes, options.decimal)
+
+
+def _is_one_quoted_cell(line: str) -> bool:
+    """As a spreadsheet saves a line that it failed to split."""
+    inner = line[1:-1]
+    return line[:1] == line[-1:] == '"' and '"' not in inner.replace('""', "") and any(map(inner.count, ",;\t"))
 
 
 def _spread(count: int) -> list[int]:
     return list(range(count)) if count <= _SAMPLE else np.linspace(0, count - 1, _SAMPLE).astype(int).tolist()
 
 
-def _delimiter(whole: list[str], starts: list[str]) -> str:
+def _delimiter(sample: list[str]) -> str:
     """The one that gives every line as many fields, or else the one that sets most numbers and dates apart."""
-    bare = [re.sub(r'"[^"]*"', "", line) for line in whole]
+    bare = [re.sub(r'"[^"]*"', "", line) for line in sample]
+    starts = [line[:5000] for line in sample]
     present = [mark for mark in _DELIMITERS if sum(mark in line for line in bare) > (len(bare) > 2)]
     even = [mark for mark in present if len({line.count(mark) for line in bare}) == 1]
     if len(even) == 1:
@@ -177,18 +197,14 @@ def _worth(cell: str) -> int:
     return -1 if re.search("[;\t|]", cell) else int(is_number(cell) or is_stamp(cell))
 
 
-def _parsed(records: Iterable[str], delimiter: str, path: FilePath) -> Iterator[list[str]]:
+def _parsed(record: str, delimiter: str, path: FilePath) -> list[str]:
     try:
-        reader = csv.reader(records, delimiter=delimiter, skipinitialspace=True)
-        for count, row in enumerate(reader, 1):
-            if reader.line_num > count:
-                raise csv.Error(f"a field runs on after {row[0][:40]!r}")
-            yield row
+        return next(csv.reader([record], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
-        raise InputError(f"{path}: {error}. A quote may not be closed. Save the file again as CSV.") from error
+        raise InputError(f"{path}: {error}, in {record[:40]!r}. Save the file again as CSV.") from error
 
 
-def _joined_in_quotes(lines: list[str], delimiter: str, path: FilePath) -> tuple[list[str], list[int]]:
+def _joined_in_quotes(lines: list[str], delimiter: str, path: FilePath) -> tuple[list[str], np.ndarray]:
     """Records, of which some run over several lines, and the first line of each."""
     end = "end of file"
     reader = csv.reader(io.StringIO("\n".join([*lines, end])), delimiter=delimiter, skipinitialspace=True)
@@ -204,4 +220,4 @@ def _joined_in_quotes(lines: list[str], delimiter: str, path: FilePath) -> tuple
         pass  # the field has grown too long
     if start < len(lines):
         raise InputError(f"{path}, line {start + 1}: a quote is opened and never closed. Close it, or remove it.")
-    return records, numbers
+    return records, np.array(numbers)

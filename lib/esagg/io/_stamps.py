@@ -194,13 +194,13 @@ def _dates(fields: dict[str, np.ndarray], cells: Sequence[str], where: Where, da
     def full(year: np.ndarray) -> np.ndarray:
         return np.where(fields["short_year"], year + np.where(year < 70, 2000, 1900), year)
 
-    def ordered(year: str, month: str, day: str) -> np.ndarray:
-        chosen = (
-            np.where(fields["unordered"], fields[part], fields[name])
-            for name, part in zip(("year", "month", "day"), (year, month, day), strict=True)
+    def ordered(*parts: str) -> np.ndarray:
+        """The dates, with these fields as year, month and day wherever the spelling leaves their order open."""
+        own = (fields[name] for name in ("year", "month", "day"))
+        year, month, day = (
+            np.where(fields["unordered"], fields[part], kept) for part, kept in zip(parts, own, strict=True)
         )
-        years, months, days = chosen
-        return calendar_dates(full(years), months, days)
+        return calendar_dates(full(year), month, day)
 
     readings = {"day": ordered("year", "two", "one")}
     if fields["unordered"].any():

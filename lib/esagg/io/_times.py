@@ -28,6 +28,7 @@ _OFFSET_NAMES = {"utc_offset_seconds": 3600, "utc_offset": 1, "time zone": 1, "t
 _ZONE_NOTE = re.compile(
     r'(?:time ?zone|zeitzone|time(?:s| ?stamps?)? (?:are |is )?in)\b[ \t:=,;"]*([^,;\n]{0,60})', re.IGNORECASE
 )
+_SECOND_TIME = re.compile(r"(local|utc|end)[ _](date)?time(stamp)?", re.IGNORECASE)
 _HOUR = np.timedelta64(1, "h")
 _HOURS_IN_YEAR = {8760: "2030-01-01", 8784: "2032-01-01"}
 
@@ -61,7 +62,8 @@ def read_times(layout: Layout, options: Options) -> Times:
     times = _in_one_year(times, layout.rows, options.year)
     if times.zones:
         return times
-    names = " ".join(layout.header[column] for column in times.columns)
+    used = [layout.header[column] for column in times.columns]
+    names = " ".join([used[0], *(name for name in used[1:] if not _SECOND_TIME.fullmatch(name))] if used else [])
     local = ["local"] if re.search("(?i)lo[ck]al|ortszeit", names) else []
     if (stated := _zones_in_preamble(layout)) == ["UTC"] and local:
         stated = []
@@ -202,9 +204,13 @@ def _from_numbers(layout: Layout, options: Options) -> Times:
         raise no_stamp(rows.where(0), before[0])
     if names_time or all(COUNTER.fullmatch(cell) for cell in layout.marks):
         counts = _counts(layout.marks, rows)
-        if names_time and not HOUR_NAME.fullmatch(name) and (stamps := _from_epoch(counts, name)) is not None:
-            return Times(_plain(stamps), column, ("UTC",) if counts[0] > 1e8 else ())
         steps = np.diff(counts)
+        is_even = len(steps) > 3 and steps.min() > 0 and np.ptp(steps) < steps.min() / 100
+        if (names_time or (is_even and not name)) and (stamps := _from_epoch(counts, name)) is not None:
+            again = [
+                at for at, other in enumerate(layout.header) if at > layout.anchor and _SECOND_TIME.fullmatch(other)
+            ]
+            return Times(_plain(stamps), (*column, *again), ("UTC",) if counts[0] > 1e8 else ())
         counts_up = counts[0] in (0, 1) and ((steps == 1) | (counts[1:] == counts[0])).all() and (steps == 1).any()
         if names_time or (counts_up and len(layout.header) > 1):
             return _counted(counts, name, column, rows, options)
@@ -234,6 +240,8 @@ def _from_calendar(layout: Layout, year: int | None, month: int, day: int, optio
 
 def _from_epoch(counts: np.ndarray, name: str) -> np.ndarray | None:
     """Seconds or milliseconds since 1970, or a spreadsheet's days since 1900."""
+    if HOUR_NAME.fullmatch(name):
+        return None
     for per_second in (1, 1000):
         if counts.min() > 3e8 * per_second and counts.max() < 5e9 * per_second:
             return np.round(counts * 1000 / per_second).astype("M8[ms]")

@@ -13,7 +13,6 @@ from esagg.io._sheet import Sheet
 from esagg.io._stamps import is_clock, is_stamp
 
 _CELLS_AT_A_TIME = 500_000
-_DIGITS_ALIKE = bytes.maketrans(b"123456789.,E", b"00000000000e")
 
 
 def read_values(
@@ -47,11 +46,10 @@ def read_values(
     return values, [columns[at] for at in first_text]
 
 
-def _parts(rows: Sheet, width: int, cells: int = _CELLS_AT_A_TIME) -> Iterator[tuple[int, Sheet]]:
-    length = max(cells // max(width, 8), 1)
+def _parts(rows: Sheet, width: int) -> Iterator[tuple[int, Sheet]]:
+    length = max(_CELLS_AT_A_TIME // max(width, 8), 1)
     for start in range(0, len(rows), length):
-        stop = start + length
-        yield start, Sheet(rows.path, rows.records[start:stop], rows.lines[start:stop], rows.delimiter, rows.decimal)
+        yield start, rows.take(slice(start, start + length))
 
 
 def _decimal_mark(rows: Sheet, columns: list[int], usual: str | None) -> str:
@@ -75,17 +73,25 @@ def _decimal_mark(rows: Sheet, columns: list[int], usual: str | None) -> str:
 
 def _plain_numbers(part: Sheet, columns: list[int], mark: str) -> np.ndarray | None:
     """The block, if every cell is a number without ornament. Each is the double nearest to its text."""
-    if mark == part.delimiter or not columns:
+    if mark == part.delimiter or part.has_quotes:
         return None
-    content = "\n".join(part.records).encode(errors="replace")
-    alike = content.translate(bytes(b if chr(a) != part.delimiter else a for a, b in enumerate(_DIGITS_ALIKE)))
     try:
-        # pandas is the faster, but exact only up to 15 digits and without a power of ten.
-        if len(columns) > 3 and b"e" not in alike and b"0" * 16 not in alike and not part.has_quotes:
+        if len(columns) > 8 and (content := _with_short_numbers(part)):
             options = {"header": None, "dtype": float, "keep_default_na": False, "na_values": [""], "low_memory": False}
             frame = pd.read_csv(io.BytesIO(content), sep=part.delimiter, decimal=mark, usecols=columns, **options)
             return frame.to_numpy() if frame.shape == (len(part), len(columns)) else None
         records = part.records if mark == "." else [each.replace(".", "_").replace(",", ".") for each in part.records]
-        return np.loadtxt(records, delimiter=part.delimiter, usecols=columns, comments=None, quotechar='"', ndmin=2)
+        return np.loadtxt(records, delimiter=part.delimiter, usecols=columns, comments=None, ndmin=2)
     except ValueError:
         return None
+
+
+def _with_short_numbers(part: Sheet) -> bytes | None:
+    """pandas parses faster than NumPy, but exactly only up to 15 digits and without a power of ten."""
+    digits = b"123456789." + (b"" if part.delimiter == "," else b",")
+    alike = bytes.maketrans(digits + b"E", b"0" * len(digits) + b"e")
+    for records in (part.records[:3], part.records):
+        content = "\n".join(records).encode(errors="replace")
+        if b"e" in (shapes := content.translate(alike)) or b"0" * 16 in shapes:
+            return None
+    return content

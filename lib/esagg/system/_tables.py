@@ -1,5 +1,6 @@
 """The four tables of components: their columns, defaults and checks."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 from warnings import warn
@@ -90,7 +91,8 @@ def checked_table(kind: str, table: pd.DataFrame | None, regions: pd.Index) -> p
         values = given[name] if name in given else pd.Series(np.nan, index=given.index)
         checked[name] = _filled(kind, name, column, values)
     for name in given.columns.difference(list(columns), sort=False):
-        nearest = get_close_matches(name, [each for each in columns if each not in given], n=1, cutoff=0.85)
+        bare = re.sub(r" ?[\[(].*[\])]$", "", name).lower().replace(" ", "_")  # such as Existing [GW]
+        nearest = get_close_matches(bare, [each for each in columns if each not in given], n=1, cutoff=0.85)
         if nearest:
             warn(f"{kind}: the model does not use the column {name!r}. Did you mean {nearest[0]!r}?", stacklevel=4)
         checked[name] = attribute(given[name])
