@@ -296,6 +296,8 @@ def test_stamps_at_the_end_of_their_steps_through_a_clock_change(read):
 
 
 def test_thousands_or_decimals(read):
+    wide = "t;" + ";".join("abcdefghij") + "\n13.01.2030" + ";1.234" * 9 + ";0,5\n"
+    assert read(wide).iloc[0].tolist() == [1234] * 9 + [0.5]
     for text in (
         "t;load\n13.01.2030;1.234\n",
         't,load\n2030-01-13,"1,234"\n',
@@ -319,6 +321,8 @@ def test_thousands_or_decimals(read):
         (f"time,a,b\n{BODY}2030-01-01 02:00,5", "line 4: 2 fields"),
         (f"time,a,b\n{BODY}2030-01-0", "line 4"),
         (f"time,a,b\n{BODY}2030-01-01 0x:00,5,6", "line 4.*no time stamp"),
+        ("t;a\nJan 13, 2030;1\nJan 14, 2030;2\nJan 1", "line 4"),
+        (f"time,a,b\n2030-0111-01,x,2\n{BODY}", "line 2.*no time stamp"),
         (f"time,a,b\n{BODY},5,6", "line 4.*no time stamp"),
         (f"time,a,b\n2O30-01-01,5,6\n{BODY}", "line 2.*no time stamp"),
         (f"time,a,b\n,5,6\n{BODY}", "line 2.*no time stamp"),

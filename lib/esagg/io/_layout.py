@@ -22,6 +22,8 @@ HOUR_NAME = re.compile(
     r"(hours?|hr|h|he|hoy|stunden?|std|heures?|or[ae]|hora|uur|timme|godzina)([\W_].*)?", re.IGNORECASE
 )
 COUNTER = re.compile(r"(?:t|h|hour)?[ _]?(\d+(?:[.,]\d+)?)", re.IGNORECASE)
+# A spreadsheet writes ##### or #REF! for a stamp that it cannot show, and those are no comments.
+_COMMENT = re.compile(r"#(?!#{4}|[A-Z/0]+[!?]?$)|//")
 _MOST_HEADER_ROWS = 10
 
 
@@ -71,7 +73,7 @@ def find_layout(sheet: Sheet) -> Layout:
     data = data[data >= first]
     width = int(np.bincount(sheet.widths[data]).argmax())
     header, top = _header(sheet, first, anchor, width)
-    _check_other_rows(sheet, first + np.flatnonzero(~is_data[first:]), int(data[-1]), anchor, range(top, first))
+    _check_other_rows(sheet, first + np.flatnonzero(~is_data[first:]), first, int(data[-1]), anchor)
     rows = sheet.take(data)
     if header is not None and rows.widths.min() < len(header):
         header = header[: max(_filled_width(header), int(rows.widths.min()))]
@@ -156,10 +158,7 @@ def _header(sheet: Sheet, first: int, anchor: int, width: int) -> tuple[list[str
         del block[max(block)]
     row = max(block)
     names = block[row]
-    if _holds_values(names, anchor) and not _names_time(names[anchor]):
-        above = block.get(row - 1)
-        if re.search(r"\d\W*\d", names[anchor]) or (above is not None and _names_time(above[anchor])):
-            raise no_stamp(sheet.where(row), names[anchor])
+    _check_is_header(sheet, row, names, block.get(row - 1), anchor)
     # Names may be spread over several rows, where the upper ones span several columns.
     while _repeats(names) and (above := block.get(row - 1)) is not None:
         row -= 1
@@ -171,6 +170,14 @@ def _header(sheet: Sheet, first: int, anchor: int, width: int) -> tuple[list[str
     if names[0].startswith("#") and _names_time(bare := names[0].lstrip("# ")):
         names = [bare, *names[1:]]
     return [unguarded(name) for name in names], row
+
+
+def _check_is_header(sheet: Sheet, row: int, names: list[str], above: list[str] | None, anchor: int) -> None:
+    """A first row with a broken stamp must not pass for the header."""
+    numbers, digits = _holds_values(names, anchor), sum(map(str.isdigit, names[anchor]))
+    under_header = above is not None and _names_time(above[anchor])
+    if not _names_time(names[anchor]) and (numbers + (digits > 4) + under_header > 1 or digits > 7):
+        raise no_stamp(sheet.where(row), names[anchor])
 
 
 def _repeats(names: list[str]) -> bool:
@@ -203,18 +210,17 @@ def _check_is_title(sheet: Sheet, row: int, anchor: int) -> None:
         sheet.take(slice(row + 1, row + 2)).check_widths(1)
 
 
-def _check_other_rows(sheet: Sheet, others: np.ndarray, last: int, anchor: int, header: range) -> None:
+def _check_other_rows(sheet: Sheet, others: np.ndarray, first: int, last: int, anchor: int) -> None:
     """Between rows of data only comments and the header may stand. Below them, anything that is not a broken row."""
-    repeated = set(sheet.records[: header.stop])
+    repeated, start = set(sheet.records[:first]), sheet.records[last][:4]
     for row in others.tolist():
-        cells = sheet.cells(row)
-        if re.match(r"#(?!#{4}|[A-Z/0]+[!?]?$)|//", cells[0]) or sheet.records[row] in repeated:
+        record, cells = sheet.records[row], sheet.cells(row)
+        if _COMMENT.match(cells[0]) or record in repeated:
             continue
         mark = cells[anchor] if anchor < len(cells) else ""
-        broken = re.fullmatch(r"[\d\W_T]*\d[\d\W_T]*", mark) or (
-            _holds_values(cells, anchor) and len(cells) >= sheet.widths[last] and _is_no_label(cells, anchor)
-        )
-        if row < last or broken:
+        is_cut_off = row == last + 1 == len(sheet) - 1 and start[0].isalnum() and start.startswith(record[:4])
+        has_values = _holds_values(cells, anchor) and len(cells) >= sheet.widths[last] and _is_no_label(cells, anchor)
+        if row < last or is_cut_off or has_values or re.fullmatch(r"[\W_T]*\d[\d\W_T]*", mark):
             raise no_stamp(sheet.where(row), mark)
 
 
