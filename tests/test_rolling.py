@@ -89,7 +89,8 @@ def test_the_optimal_levels_replace_foresight():
     system = random_system(0, n_regions=2, co2_price=100)
     plan = esagg.solve(system)
     for hours in (2, 24, 47):
-        assert deploy_rolling(plan, system, horizon_hours=hours).cost == pytest.approx(plan.cost, rel=1e-4)
+        rolled = deploy_rolling(plan, system, horizon_hours=hours, steering="levels")
+        assert rolled.cost == pytest.approx(plan.cost, rel=1e-4)
 
 
 def town_with_a_store(wind, **changes):
@@ -125,7 +126,7 @@ def test_a_store_that_only_drains_is_paid_for():
     large = {"stores": windy.stores.assign(existing=100, max_capacity=100)}
     plan, system = esagg.solve(windy.replace(**large)), town_with_a_store([0.0, 0.0]).replace(**large)
     plan.levels[:] = 50.0
-    rolled = deploy_rolling(plan, system, horizon_hours=1)
+    rolled = deploy_rolling(plan, system, horizon_hours=1, steering="levels")
     assert (rolled.unserved_mwh, rolled.shortfall_mwh) == pytest.approx((0, 0.5 * 8760))
     assert rolled.cost == pytest.approx(esagg.deploy(plan, system).cost)
 
@@ -149,7 +150,7 @@ def test_plans_from_reduced_time_and_pathways_steer_too():
         esagg.solve(system, pathway=esagg.Pathway([2030, 2040])),
     ):
         assert plan.by_scenario["cost"].item() == pytest.approx(plan.cost)
-        assert deploy_rolling(plan, system, horizon_hours=1).cost == pytest.approx(least.cost)
+        assert deploy_rolling(plan, system, horizon_hours=1, steering="levels").cost == pytest.approx(least.cost)
 
 
 def test_without_stores_foresight_is_worth_nothing():

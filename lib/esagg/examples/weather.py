@@ -1,4 +1,4 @@
-"""The real weather years, and a hydrogen grid to plan on them. data/README.md gives sources and assumptions."""
+"""The real weather years, and a hydrogen grid to plan on them. data/weather/README.md gives their sources."""
 
 import re
 from collections.abc import Iterable

@@ -44,7 +44,7 @@ def deploy_rolling(
     *,
     horizon_hours: float = 96,
     commit_hours: float | None = None,
-    steering: str = "levels",
+    steering: str = "water_values",
 ) -> RollingDeployment:
     """What a plan costs when each dispatch is decided on the next `horizon_hours` alone.
 
@@ -57,8 +57,8 @@ def deploy_rolling(
         system: Chronological, in even steps, and without yearly limits. Each scenario is dispatched on its own.
         horizon_hours: How far the operator sees, without error. The whole year gives perfect foresight.
         commit_hours: The part of each window that is carried out. By default half.
-        steering: "levels" ends each window at or above the plan's levels, unless that would shed load.
-            "water_values" pays for each MWh left in a store what the plan found it to be worth.
+        steering: "water_values" pays for each MWh left at a window's end what the plan found it to be worth.
+            "levels" ends each window at or above the plan's levels, unless that would shed load.
     """
     started = perf_counter()
     _check_choice("steering", steering, ("levels", "water_values"))
