@@ -280,3 +280,17 @@ def test_every_turbine_is_placed_or_reported(real_data):
     assert str(caught[0].message).startswith(f"{placed['region'].isna().sum()} of")
     with pytest.raises(esagg.InputError, match="Give crs"):
         spatial.place_sites(turbines, districts)
+
+
+def test_along_lines_a_group_is_wired_from_within():
+    squares = gpd.GeoDataFrame(
+        {"region": [*"abc"]}, geometry=[shapely.box(x, 50, x + 1, 51) for x in range(3)], crs=4326
+    )
+    system = esagg.System(
+        demand=pd.DataFrame({"a": 1.0, "b": 1.1, "c": [9.0, 8.0]}, stamps(2)),
+        generators=table(plant()),
+        lines=table(*({"name": start, "from": start, "to": "c", "capital_cost": 1.0} for start in "ab")),
+        geometry=squares,
+    )
+    assert esagg.cluster_regions(system, 2, attributes=["demand"]).groups == (0, 0, 1)
+    assert esagg.cluster_regions(system, 2, attributes=["demand"], along_lines=True).groups == (0, 1, 1)

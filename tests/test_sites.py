@@ -13,7 +13,7 @@ from sklearn.cluster import AgglomerativeClustering
 import esagg
 from esagg import technological
 from esagg.cli import main
-from esagg.optimize import _sites
+from esagg.optimize import _sifting
 from synthetic import random_system, table
 
 seeds = st.integers(0, 10**6)
@@ -226,7 +226,8 @@ def on_shared_land(seed, **sizes):
 
 @pytest.mark.parametrize(("seed", "settings"), [(0, {}), (1, {"n_scenarios": 2, "co2_limit": 2e4})])
 def test_sifting_and_pooling_give_the_whole_models_optimum(seed, settings, monkeypatch):
-    monkeypatch.setattr(_sites, "_FIRST", 1)
+    monkeypatch.setattr(_sifting, "_FIRST", 2)
+    monkeypatch.setattr(_sifting, "_COARSE_FROM", 20 if seed else 30)
     system = on_shared_land(seed, n_steps=24, **settings)
     whole, sifted = esagg.solve(system, sift=False), esagg.solve(system, sift=True)
     assert sifted.cost == pytest.approx(whole.cost, rel=1e-7)

@@ -35,6 +35,10 @@ _COLOURS = {
     "fuel cell": RED,
     "hydrogen store": "#882255",
     "line": "#444444",
+    "net yield": BLUE,
+    "site profile": GREEN,
+    "technology choice": ORANGE,
+    "grid": PINK,
 }
 
 
@@ -100,8 +104,14 @@ def regions(axes: Axes, system: System, labels: pd.Series | None = None, links: 
     """
     shapes = system.geometry
     groups = np.zeros(len(system.regions), int) if labels is None else pd.factorize(labels[system.regions])[0]
-    fill = np.array(["#E4E4E4"] if labels is None else PALETTE)[groups % len(PALETTE)]
-    if shapes is None:
+    outlines = None if shapes is None else shapes.make_valid().to_frame("geometry").dissolve(groups).geometry
+    tones = np.arange(groups.max() + 1) % len(PALETTE)
+    if outlines is not None and len(tones) > len(PALETTE):
+        for group, outline in enumerate(outlines):
+            nearby = tones[:group][outlines[:group].intersects(outline.envelope)]
+            tones[group] = np.bincount(nearby, minlength=len(PALETTE)).argmin()
+    fill = np.array(["#E4E4E4"] if labels is None else PALETTE)[tones[groups]]
+    if shapes is None or outlines is None:
         angle = np.linspace(0, 2 * np.pi, len(groups), endpoint=False)
         points = np.column_stack([np.cos(angle), np.sin(angle)])
         axes.scatter(*points.T, s=260, c=fill, zorder=2)
@@ -109,11 +119,10 @@ def regions(axes: Axes, system: System, labels: pd.Series | None = None, links: 
             axes.annotate(name, point, ha="center", va="center", fontsize="x-small")
         axes.set(aspect=1, xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))
     else:
-        shapes = shapes.set_geometry(shapes.make_valid())
         points = shapes.representative_point().get_coordinates().to_numpy()
         shapes.plot(ax=axes, color=fill, edgecolor="white", linewidth=0.3)
         if labels is not None:
-            shapes[["geometry"]].dissolve(groups).boundary.plot(ax=axes, color="#222222", linewidth=0.7)
+            outlines.boundary.plot(ax=axes, color="#222222", linewidth=0.7)
     if links is not None:
         axes.add_collection(LineCollection(list(points[np.argwhere(np.triu(links))]), color=BLUE, lw=0.6, zorder=1))
     axes.set_axis_off()

@@ -12,9 +12,10 @@ from esagg.errors import InputError, _check_choice, _listing
 from esagg.optimize._diagnose import refuse_hopeless, require_optimum
 from esagg.optimize._model import ExpansionModel
 from esagg.optimize._pathway import Pathway
+from esagg.optimize._pooling import with_sites_pooled
 from esagg.optimize._program import Solution
 from esagg.optimize._results import Deployment, Plan, capacities_by_year, result_fields
-from esagg.optimize._sites import sifted, with_sites_pooled, worth_sifting
+from esagg.optimize._sifting import sifted, worth_sifting
 from esagg.optimize._size import refuse_oversized
 from esagg.optimize._solvers import SOLVERS, run_solver
 from esagg.spatial import RegionMap

@@ -22,6 +22,7 @@ def cluster_regions(
     attributes: Iterable[str] | Mapping[str, float] | None = None,
     over_time: str = "sum",
     contiguous: bool = True,
+    along_lines: bool = False,
     alone: Iterable[str] = (),
     borders: Mapping[str, object] | pd.Series | None = None,
     rules: Mapping[str, str] | None = None,
@@ -36,6 +37,7 @@ def cluster_regions(
     Args:
         attributes, over_time: What to compare, as for `spatial.region_distance`.
         contiguous: Whether each group must be connected, by `spatial.neighbours` with `tolerance_km`.
+        along_lines: Only a line makes neighbours, so that power can reach all of a group from within.
         alone: Regions that must stay groups of their own. They count towards `n_regions`.
         borders: A label for each region, such as its nation. Regions with different labels are never merged.
         rules: How to merge columns, as for `RegionMap`.
@@ -44,7 +46,7 @@ def cluster_regions(
     regions = system.regions
     n_regions = _check_count("n_regions", n_regions, 1, len(regions), of="regions in the system")
     touching = (
-        neighbours(system, tolerance_km=tolerance_km).to_numpy(copy=True)
+        neighbours(system, tolerance_km=tolerance_km, along_lines=along_lines).to_numpy(copy=True)
         if contiguous
         else np.ones((len(regions),) * 2, bool)
     )

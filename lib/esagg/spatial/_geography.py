@@ -23,7 +23,7 @@ def _in_metres(shapes: "GeoDataFrame") -> "GeoDataFrame":
     return shapes.to_crs(f"+proj=aeqd +lat_0={middle.y.median()} +lon_0={middle.x.median()} +datum=WGS84 +units=m")
 
 
-def neighbours(system: System, *, tolerance_km: float = 1.0) -> pd.DataFrame:
+def neighbours(system: System, *, tolerance_km: float = 1.0, along_lines: bool = False) -> pd.DataFrame:
     """Region by region: whether their borders touch, a line joins them, or one is an island and the other its
     nearest mainland region. Without polygons, only lines count.
 
@@ -31,11 +31,12 @@ def neighbours(system: System, *, tolerance_km: float = 1.0) -> pd.DataFrame:
 
     Args:
         tolerance_km: Borders this close count as touching, since real ones have slivers between them.
+        along_lines: Count lines alone, even where there are polygons.
     """
     regions, lines, shapes = system.regions, system.lines, system.geometry
     touching = np.zeros((len(regions),) * 2, bool)
     touching[regions.get_indexer(lines["from"]), regions.get_indexer(lines["to"])] = True
-    if shapes is not None:
+    if shapes is not None and not along_lines:
         outlines = _in_metres(shapes).geometry.to_numpy()
         reach = 1e3 * checked_number("tolerance_km", tolerance_km, 0)
         touching[tuple(shapely.STRtree(outlines).query(outlines, "dwithin", reach))] = True

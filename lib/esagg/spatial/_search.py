@@ -37,7 +37,7 @@ class Search:
     @property
     def cutoff(self) -> float:
         """Answers that cost this much or more are not worth finding."""
-        return self.upper * (1 - max(self.wanted_gap * (1 - 1e-9), 9e-8)) - _EXACT / 2
+        return self.upper - max(self.wanted_gap * (1 - 1e-9) * self.upper, 9e-8 * self.upper + _EXACT / 2)
 
     @property
     def edges(self) -> tuple[np.ndarray, np.ndarray]:

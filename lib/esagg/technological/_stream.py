@@ -61,4 +61,8 @@ def mean_profiles(profiles: np.ndarray, shares: np.ndarray, labels: np.ndarray) 
     """Type by hour, from site by hour and each site's share of its type."""
     shape = labels.max(initial=-1) + 1, len(labels)
     kind = np.result_type(profiles, np.float32)
-    return csr_array((shares.astype(kind), (labels, np.arange(len(labels)))), shape) @ profiles
+    mixing = csr_array((shares.astype(kind), (labels, np.arange(len(labels)))), shape)
+    if profiles.flags.c_contiguous:
+        return mixing @ profiles
+    # The product copies hour by site into its own order, which is quick only for what fits in the cache.
+    return np.hstack([mixing @ profiles[:, first : first + 32] for first in range(0, profiles.shape[1], 32)])
