@@ -1,4 +1,4 @@
-"""The real data behind the `germany` example. Its sites are synthesised when it loads. See data/README.md."""
+"""The real data behind the `germany` example. Its sites are synthesised when it loads. See data/germany/README.md."""
 
 import json
 from pathlib import Path

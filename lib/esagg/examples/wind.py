@@ -1,6 +1,6 @@
 """The German wind case of Pöstges and Weber: 401 districts by eight turbines, and three markets for them.
 
-data/README.md gives the sources and assumptions.
+data/germany/README.md gives the sources and assumptions.
 """
 
 from collections.abc import Mapping
