@@ -73,6 +73,10 @@ def find_layout(sheet: Sheet) -> Layout:
     data = data[data >= first]
     width = int(np.bincount(sheet.widths[data]).argmax())
     header, top = _header(sheet, first, anchor, width)
+    for row in range(max(top - _MOST_HEADER_ROWS, 0), top):
+        cells = sheet.cells(row)
+        if len(cells) == width and _holds_values(cells, anchor) and re.match(r"\W*(\d\W*){8}", cells[anchor]):
+            raise no_stamp(sheet.where(row), cells[anchor])  # a broken row of data, which would pass for a title
     _check_other_rows(sheet, first + np.flatnonzero(~is_data[first:]), first, int(data[-1]), anchor)
     rows = sheet.take(data)
     if header is not None and rows.widths.min() < len(header):
@@ -128,7 +132,7 @@ def _is_value(cell: str) -> bool:
 
 def _holds_values(cells: list[str], anchor: int) -> bool:
     others = [cell for position, cell in enumerate(cells[:200]) if position != anchor and cell.lower() not in MISSING]
-    return bool(others) and sum(map(_is_value, others)) * 2 > len(others)
+    return bool(others) and sum(map(_is_value, others)) * 2 >= len(others)
 
 
 def _names_time(cell: str) -> bool:
