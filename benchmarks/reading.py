@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import measure, report
 
 import esagg
+from harness import measure, report
 
 # The options of `to_csv`, and those with which pandas reads the result into the same frame.
 FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {

@@ -116,7 +116,7 @@ def test_tables_as_workbooks_and_in_any_case(folder, tmp_path):
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"demand_csv": series("a\n,kW", [1, 2])}, "'a' is in kW.*scale=0.001"),
+        ({"demand_csv": series("a\n,kW", [1, 2])}, "'a' is in kW.*scale=0.001.*under .reading.demand"),
         ({"demand_csv": series("a\n,MWh", [1, 2], step="15min")}, "'a' is in MWh.*scale=4"),
         ({"demand_csv": series("a,b", ["1,high", "2,low"])}, "'b' holds text"),
         ({"demand_raw_txt": series("a", [1, 2])}, "demand_raw.txt is not read"),

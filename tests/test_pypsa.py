@@ -137,6 +137,15 @@ def test_what_is_left_behind_is_listed_with_its_components():
     assert system.generators.loc["import", "marginal_cost"] == pytest.approx(11.5)
 
 
+def test_a_series_of_one_scenario_leaves_the_static_value_to_the_others():
+    network = town(n_steps=2, weight=4380)
+    network.set_scenarios({"high": 0.25, "base": 0.75})
+    network.loads_t.p_set["high", "works"] = [40.0, 50.0]
+    system = esagg.from_pypsa(network)
+    assert system.demand.sel(region="b", carrier="electricity").to_numpy().tolist() == [[40, 50], [30, 30]]
+    assert system.probabilities.to_dict() == {"high": 0.25, "base": 0.75}
+
+
 def test_what_is_no_network_is_refused(tmp_path):
     network = town()
     network.investment_periods = [2030, 2040]

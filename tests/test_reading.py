@@ -147,6 +147,9 @@ def test_names_come_from_several_rows_or_from_the_file(read):
     assert read(BODY).columns.tolist() == ["load 1", "load 2"]
     check(read("2030-01-01 00:00;1,5\n2030-01-01 01:00;2,5"), hours("2030-01-01", 2), load=[1.5, 2.5])
     check(read("1,5\n2,6\n", step="1h"), hours("2030-01-01", 2), load=[5, 6])
+    with pytest.raises(esagg.InputError, match="two numbers, or one"):
+        read("7,5\n6,5\n", start="2030-01-01")
+    check(read("7,5\n6,5\n", start="2030-01-01", delimiter=";"), hours("2030-01-01", 2), load=[7.5, 6.5])
     check(read("load\n5\n6\n", start="2031-01-01", step="2h"), hours("2031-01-01", 2, "2h"), load=[5, 6])
 
 

@@ -1,6 +1,7 @@
 """A folder's tables, read with the options under [reading] in its system.toml."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -74,13 +75,17 @@ class FolderReader:
 
     @contextmanager
     def _saying_where_options_go(self, part: str) -> Iterator[None]:
+        def placed(message: object) -> str:
+            text = re.sub("dayfirst=(True|False)", lambda match: match[0].lower(), str(message))
+            return f"{text} {_where(part)}" if _OPTION.search(text) else text
+
         try:
-            yield
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                yield
         except InputError as error:
-            if not _OPTION.search(str(error)):
-                raise
-            message = re.sub("dayfirst=(True|False)", lambda match: match[0].lower(), str(error))
-            raise InputError(f"{message} {_where(part)}") from None
+            raise InputError(placed(error)) from None
+        for each in caught:
+            warnings.warn(placed(each.message), each.category, stacklevel=2)
 
     def option_for(self, refusal: str, part: str = "") -> str:
         """A sentence on the option that may settle what `System` refused, if there is one."""
@@ -91,5 +96,6 @@ class FolderReader:
 
 
 def _where(part: str) -> str:
-    sections = f"[reading.{part}]" if part else "[reading.demand] or [reading.availability]"
+    key = part if re.fullmatch(r"[\w-]*", part, re.ASCII) else f'"{part}"'
+    sections = f"[reading.{key}]" if part else "[reading.demand] or [reading.availability]"
     return f"Options go in system.toml, under {sections}."

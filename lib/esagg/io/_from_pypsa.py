@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +12,11 @@ import xarray as xr
 from esagg.errors import InputError, _listing
 from esagg.io._netcdf import load_dataset
 from esagg.io._network import Network, is_network
-from esagg.system import HOURS_PER_YEAR, System, Timeline
+from esagg.io._network_axes import places_of, polygons_of, timeline_of, unused
+from esagg.system import HOURS_PER_YEAR, System
 from esagg.system._tables import ELECTRICITY
 
 LOST_LOAD = "lost load"
-_ELECTRIC = ("AC", "DC", "", ELECTRICITY)
 _UNITS = {"generators": "p", "links": "p", "storage_units": "p", "stores": "e", "lines": "s", "transformers": "s"}
 # What the model has no place for: attributes, each with the value at which it does nothing.
 _UNSUPPORTED: dict[str, dict[str, object]] = {
@@ -66,25 +65,14 @@ def system_of_network(dataset: xr.Dataset, source: str) -> System:
     return system
 
 
-def unused(names: Iterable[str], taken: set[str]) -> list[str]:
-    """The names, with primes where they are taken. They are taken afterwards."""
-    chosen = []
-    for name in names:
-        while name in taken:
-            name += "'"
-        taken.add(name)
-        chosen.append(name)
-    return chosen
-
-
 class _Conversion:
     """Collects the rows of the four tables, one kind of PyPSA component after another."""
 
     def __init__(self, network: Network) -> None:
         self.network, self.settings = network, network.settings
-        self.timeline = _timeline(network)
+        self.timeline = timeline_of(network)
         self.years = network.weighting("objective").sum() / HOURS_PER_YEAR
-        self.places = _places(network)
+        self.places = places_of(network)
         self.parts: dict[str, list[pd.DataFrame]] = {
             kind: [] for kind in ("generators", "converters", "stores", "lines")
         }
@@ -107,7 +95,7 @@ class _Conversion:
                 xr.concat([self._in_scenarios(each) for each in self.profiles], "name"), "generator"
             ),
             **tables,
-            geometry=_polygons(self.network, self.places["region"].unique()),
+            geometry=polygons_of(self.network, self.places["region"].unique()),
             timeline=self.timeline,
             probabilities=self.network.probabilities,
             # PyPSA serves all demand, so no generator may be dearer than lost load.
@@ -389,63 +377,3 @@ class _Conversion:
             "co2_limit": table["constant"][co2].min() * per_year if co2.any() else None,
             "renewable_share": self.settings["renewable_share"] if share.any() else None,
         }
-
-
-def _timeline(network: Network) -> Timeline:
-    weights, durations, stamps = network.weighting("objective"), network.weighting("stores"), network.stamps
-    if not (weights > 0).all():
-        raise InputError("Every snapshot needs an objective weighting above 0.")
-
-    def follows(other: np.ndarray) -> bool:
-        return len(other) == len(weights) and bool(
-            np.allclose(other / weights, other[0] / weights[0], rtol=1e-9, atol=0) and other[0] > 0
-        )
-
-    if not isinstance(stamps, pd.DatetimeIndex):
-        hours = np.cumsum(durations if (durations > 0).all() else weights)
-        stamps = pd.Timestamp("2030-01-01") + pd.to_timedelta(np.r_[0, hours[:-1]], "h")
-    if len(periods := network.settings.get("period_of_step", ())) == len(stamps):
-        timeline = Timeline(stamps, durations, periods, **network.settings["periods"])
-        if follows(timeline.weights):
-            return timeline
-    if not follows(network.weighting("generators")):
-        network.lose("weightings of generators that differ from those of the objective")
-    if follows(durations):
-        return Timeline(stamps, durations)
-    if len(network.table("stores")) + len(network.table("storage_units")):
-        network.lose(
-            "weightings of stores that differ from those of the objective (each step lasts its objective weighting)"
-        )
-    return Timeline(stamps, weights)
-
-
-def _places(network: Network) -> pd.DataFrame:
-    """The region and carrier of each bus. No two buses share both.
-
-    An electric bus is a region. Another joins its `location`, or else the one electric bus that links tie it to.
-    """
-    buses, links = network.table("buses"), network.table("links")
-    electric = buses["carrier"].isin(_ELECTRIC)
-    carriers = buses["carrier"].mask(electric, ELECTRICITY)
-    ties = pd.DataFrame({"bus": [*links["bus0"], *links["bus1"]], "to": [*links["bus1"], *links["bus0"]]}, dtype=object)
-    ties = ties[ties["to"].isin(buses.index[electric])].drop_duplicates().drop_duplicates("bus", keep=False)
-    own = buses.index.to_series()
-    wanted = buses["location"].where(buses["location"] != "", own.map(ties.set_index("bus")["to"])).fillna(own)
-    places = pd.DataFrame({"region": wanted.mask(electric, own), "carrier": carriers}, dtype=object)
-    crowded = places.duplicated()
-    places.loc[crowded, "region"] = unused(own[crowded], set(places["region"]))
-    return places
-
-
-def _polygons(network: Network, regions: Iterable[str]) -> Any:
-    shapes = network.table("shapes")
-    shapes = shapes[(shapes["component"] == "Bus") & shapes["geometry"].str.contains("POLYGON")]
-    if not set(regions) <= set(shapes["idx"]):
-        network.lose("shapes, since some buses have none", shapes.index)
-        return None
-    import geopandas
-
-    crs = f"EPSG:{network.dataset.attrs.get('network_srid', 4326)}"
-    return geopandas.GeoDataFrame(
-        {"region": shapes["idx"]}, geometry=geopandas.GeoSeries.from_wkt(shapes["geometry"], crs=crs)
-    )

@@ -127,11 +127,8 @@ class Network:
     def series(self, kind: str, attribute: str, names: pd.Index) -> xr.DataArray:
         """Over ([scenario,] snapshots, name), with the static value where there is no series."""
         static = xr.DataArray(self.table(kind).loc[names, attribute].to_numpy(), {"name": names}, "name")
-        varying = self.varying(kind, attribute)
-        array = varying.reindex(name=names)
-        # A series that is at its default in one scenario is not stored for that one.
-        stored = names.isin(varying.indexes["name"])
-        return array.fillna(static.where(~stored, _DEFAULTS[kind][attribute])).transpose(*array.dims)
+        array = self.varying(kind, attribute).reindex(name=names)
+        return array.where(array.notnull().any("snapshots"), static).transpose(*array.dims)
 
     def constant(self, kind: str, attribute: str) -> pd.Series:
         """The attribute, as its mean where it varies."""

@@ -20,7 +20,7 @@ PUBLISHERS = (
     Publisher("ENTSO-E", (r"mtu \(utc\)",), "UTC", dayfirst=True),
     Publisher("SMARD", ("datum( von)?", ".*(originalauflösungen|berechnete auflösungen)"), _CENTRAL),
     Publisher("SMARD", ("(start )?date", ".*(original|calculated) resolutions"), _CENTRAL),
-    Publisher("SMARD", ("datum", "anfang|uhrzeit", r".*\[(€/|euro/)?mwh\]"), _CENTRAL),
+    Publisher("SMARD", ("datum|date", "anfang|uhrzeit|time of day", r".*\[(€/|euro/)?mwh\]"), _CENTRAL),
     Publisher("DWD", ("stations_id", "mess_datum"), "UTC", missing=(-999,)),
     Publisher("RTE", ("p.{1,2}rim.{1,2}tre|prévision j-1", "date", "heures?"), "Europe/Paris", dayfirst=True),
     Publisher("Elexon", ("settlement.?date", "settlement.?period"), "Europe/London"),

@@ -219,6 +219,11 @@ def _from_numbers(layout: Layout, options: Options) -> Times:
             f"{rows.path} has no column of time stamps or hours: its first row starts {rows.records[0][:40]!r}. "
             'Add one or, if the rows are simply one step after another, give start="2030-01-01" (and step="1h").'
         )
+    if rows.delimiter == "," and len(layout.header) == 2 and not layout.has_header and options.delimiter is None:
+        raise InputError(
+            f"{rows.where(0)}: {rows.records[0][:40]!r} may be two numbers, or one with a decimal comma. "
+            'Give delimiter="," for two, or delimiter=";" for one.'
+        )
     return _counted(np.arange(len(rows), dtype=float), "hour", (), rows, options)
 
 

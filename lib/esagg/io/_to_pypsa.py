@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from esagg.errors import InputError, _listing
-from esagg.io._from_pypsa import LOST_LOAD, unused
+from esagg.io._from_pypsa import LOST_LOAD
+from esagg.io._network_axes import unused
 from esagg.io._settings import settings_record
 from esagg.system import System
 from esagg.system._tables import ELECTRICITY
