@@ -205,7 +205,7 @@ def test_scigrid_is_reduced_to_30_connected_regions_and_solves_in_pypsa(real_dat
     assert (len(system.regions), len(system.generators), len(system.stores), len(system.lines)) == (585, 1423, 38, 948)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "At the time limit")
-        regions = esagg.cluster_regions(system, 30, gap=0.05, time_limit=10)
+        regions = esagg.cluster_regions(system, 30, gap=0.05, time_limit=3)
     ends = [system.regions.get_indexer(system.lines[end]) for end in ("from", "to")]
     inside = np.zeros((585, 585), bool)
     inside[*ends] = regions.labels.to_numpy()[ends[0]] == regions.labels.to_numpy()[ends[1]]

@@ -51,7 +51,7 @@ def zones_mentioned(text: str) -> list[str]:
         except InputError:
             continue
         return [place]
-    words = [word.upper() for word in re.findall("[A-Za-z]+", text)]
+    words = [word.upper() for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", text)]
     for place, names in _CLOCKS.items():
         if named := [word for word in dict.fromkeys(words) if word in names]:
             return [place] if len(named) > 1 or "GMT" in words else [place, f"UTC{ABBREVIATIONS[named[0]] // 60:+d}"]

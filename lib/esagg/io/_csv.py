@@ -16,7 +16,8 @@ from esagg.io._sheet import Sheet, open_sheet
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NUMBER = re.compile(r"'*[+-](\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _UNIT = re.compile(
-    r"[\[(].*[\])]|(in )?(([kMGT]?W(h|p|_?el)?|EUR|€|\$|£|USD|t|tCO2|kg|km|m|m2|m²|s|h|a|yr|years?|%|°C|degC|p\.?u\.?|-)[/ ]?)+"
+    r"[\[(].*[\])]|"
+    r"(in )?(([kMGT]?W(h|p|_?el)?|EUR|€|\$|£|USD|t|tCO2|kg|km|m|m2|m²|s|h|a|yr|years?|%|°C|degC|p\.?u\.?|-)[/ ]?)+"
 )
 _NOTE = re.compile(
     r"[#*©]|//|(?i:source|quelle|note|hinweis|anmerkung|copyright|generated|exported|total|summe?)\b|.*:( |$)"

@@ -19,7 +19,7 @@ TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 HOUR_NAME = re.compile(
-    r"(hours?|hr|h|he|hoy|stunden?|std|heures?|or[ae]|hora|uur|timme|godzina)([\W_].*)?", re.IGNORECASE
+    r"(hours?|hr|hh?|he|hoy|stunden?|std|heures?|or[ae]|hora|uur|timme|godzina)([\W_].*)?", re.IGNORECASE
 )
 COUNTER = re.compile(r"(?:t|h|hour)?[ _]?(\d+(?:[.,]\d+)?)", re.IGNORECASE)
 # A spreadsheet writes ##### or #REF! for a stamp that it cannot show, and those are no comments.
@@ -179,7 +179,7 @@ def _header(sheet: Sheet, first: int, anchor: int, width: int) -> tuple[list[str
 def _check_is_header(sheet: Sheet, row: int, names: list[str], above: list[str] | None, anchor: int) -> None:
     """A first row with a broken stamp must not pass for the header."""
     numbers, digits = _holds_values(names, anchor), sum(map(str.isdigit, names[anchor]))
-    under_header = above is not None and _names_time(above[anchor])
+    under_header = above is not None and (_names_time(above[anchor]) or not any(map(_is_value, above[:LEADING])))
     if not _names_time(names[anchor]) and (numbers + (digits > 4) + under_header > 1 or digits > 7):
         raise no_stamp(sheet.where(row), names[anchor])
 
@@ -208,7 +208,7 @@ def _check_is_title(sheet: Sheet, row: int, anchor: int) -> None:
     if row < 0 or sheet.records[row].startswith("#"):
         return
     cell = sheet.cells(row)[0]
-    if re.match(r"\d{2,4}[-/.]\d", cell):
+    if re.fullmatch(r"[\W\d]*\d[\W\d]*|\d{2,4}[-/.]\d.*", cell):
         raise no_stamp(sheet.where(row), cell)
     if _names_time(re.split(r"[,;\t| ]", cell)[0]) or not is_stamp(sheet.cells(row + 1)[anchor]):
         sheet.take(slice(row + 1, row + 2)).check_widths(1)

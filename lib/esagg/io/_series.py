@@ -147,8 +147,10 @@ def _read(path: FilePath, options: Options, uneven: bool = False) -> _Found:
     times = read_times(layout, options)
     if publisher or (uneven and not times.zones):
         times = replace(times, zones=(publisher.timezone if publisher else "UTC",))
+    if any(re.match("(?i)hour.?ending", layout.header[at]) for at in times.columns):
+        options = replace(options, label="end")
     notes += _clock_notes(times, path, options)
-    if options.label == "start" and not times.elapsed and (times.stamps.clocks == np.timedelta64(1, "D")).any():
+    if options.label == "start" and not times.numbered and (times.stamps.clocks == np.timedelta64(1, "D")).any():
         notes.append('24:00 was read as midnight of the next day. If stamps mark the end of a step, give label="end".')
     keys = [0] if layout.has_scenarios else []
     names = _names(layout, skipped={*times.columns, *keys})
@@ -157,7 +159,7 @@ def _read(path: FilePath, options: Options, uneven: bool = False) -> _Found:
     values, text = read_values(rows, names, options.missing, usual)
     keys = keys or _key_columns(layout, times, text)
     kept = np.array(
-        [at not in text and not _is_filler(values[:, position], layout, at) for position, at in enumerate(names)]
+        [at not in text and not _is_filler(values[:, position], layout, times, at) for position, at in enumerate(names)]
     )
     values = values if kept.all() else values[:, kept]
     labels = _labels(list(compress(names.values(), kept)), layout)
@@ -204,11 +206,11 @@ def _names(layout: Layout, skipped: set[int]) -> dict[int, str]:
     return names
 
 
-def _is_filler(values: np.ndarray, layout: Layout, column: int) -> bool:
+def _is_filler(values: np.ndarray, layout: Layout, times: Times, column: int) -> bool:
     """Whether a column without a name is blank, or just numbers the rows in front of their stamps."""
     if layout.header[column]:
         return False
-    return bool(np.isnan(values).all() or (column < layout.anchor and (np.diff(values) == 1).all()))
+    return bool(np.isnan(values).all() or (column < max(times.columns, default=0) and (np.diff(values) == 1).all()))
 
 
 def _labels(names: list[str], layout: Layout) -> pd.Index:

@@ -46,7 +46,7 @@ _CLOCK = (
     r"(?P<hour>00?)(?:[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,6})0*)?)?)?"
     r"(?:\s?(?P<half>[ap])\.?\s?m\.?|\s?(?:uhr|h))?"
 )
-_PACKED_CLOCK = r"(?P<hour>00)(?:(?P<minute>00)(?P<second>00)?)?"
+_PACKED_CLOCK = r"(?P<hour>00)(?::?(?P<minute>00)(?P<second>00)?)?"
 _ZONE = (
     rf"(?:\s?\(?(?P<zone>{'|'.join(ABBREVIATIONS)})?"
     r"(?:(?P<sign>[-+−])(?P<hours>00?)(?::?(?P<minutes>00))?)?\)?(?:\[[\w/]+\])?)"
@@ -55,7 +55,7 @@ _END = r"(?:(?:\s[-–]\s|\s?–\s?|\s(?:to|bis|à)\s|[-/](?=0000|00\.00\.)).*0.
 _WEEKDAY = rf"'?(?:{_WORD}{{2,10}}\.?,?\s)??"
 _STAMPS = [
     re.compile(rf"{_WEEKDAY}{date}(?:{joint}{clock}{_ZONE})?{_END}", re.IGNORECASE)
-    for joint, clock in ((r"(?:T|_|:|,?\s+|\sat\s|\s-\s)", _CLOCK), (r"[T_: -]?", _PACKED_CLOCK))
+    for joint, clock in ((r"(?:T|_|:|,?\s+|\s(?:at|klo?\.?|um|à)\s|\s-\s)", _CLOCK), (r"[T_: -]?", _PACKED_CLOCK))
     for date in _DATES
     if clock is _CLOCK or date.startswith("(?P<year>")
 ]

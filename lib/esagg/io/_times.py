@@ -40,6 +40,7 @@ class Times:
         columns: Those that hold the time, and so are no series.
         zones: What the file says of its clock, as from `zones_mentioned`.
         elapsed: Whether `stamps.clocks` counts the time that has passed since midnight, whatever the clock did.
+        numbered: Whether steps are numbered, so that their times are starts whatever `label` says.
         counted: Whether the rows have no dates of their own.
     """
 
@@ -47,6 +48,7 @@ class Times:
     columns: tuple[int, ...]
     zones: tuple[str, ...] = ()
     elapsed: bool = False
+    numbered: bool = False
     counted: bool = False
 
     def take(self, rows: np.ndarray) -> "Times":
@@ -126,7 +128,8 @@ def _from_stamps(layout: Layout, options: Options) -> Times:
 
 
 def _names_time_of_day(name: str) -> bool:
-    return any(each.fullmatch(name) for each in (HOUR_NAME, _PERIOD_NAME, TIME_NAME, _START_NAME))
+    # Beside a date, T is the temperature.
+    return name != "T" and any(each.fullmatch(name) for each in (HOUR_NAME, _PERIOD_NAME, TIME_NAME, _START_NAME))
 
 
 def _with_time_of_day(layout: Layout, dates: np.ndarray, used: tuple[int, ...]) -> Times | None:
@@ -139,8 +142,13 @@ def _with_time_of_day(layout: Layout, dates: np.ndarray, used: tuple[int, ...]) 
     if not repeat:
         return None
     named = [at for at in others if _names_time_of_day(layout.header[at])]
-    for at in named or ([] if layout.has_header else [max(used) + 1]):
-        if at < len(first) and COUNTER.fullmatch(first[at]):
+    for at in named:
+        if COUNTER.fullmatch(first[at]):
+            return _with_count_of_day(layout, dates, used, at)
+    # Whatever its name, the next column may count the steps of each day.
+    if (at := max(used) + 1) < len(first) and len(dates) > 22:
+        counts = pd.to_numeric(pd.Series(rows.column(at)), errors="coerce").to_numpy(float)
+        if counts.min() in (0, 1) and np.mean(np.diff(counts) == 1) > 0.9:
             return _with_count_of_day(layout, dates, used, at)
     return None
 
@@ -173,7 +181,7 @@ def _with_count_of_day(layout: Layout, dates: np.ndarray, used: tuple[int, ...],
     # A day with a clock change either numbers its 23 or 25 hours through, or skips and repeats as the clock does.
     same_day = np.diff(dates) == np.timedelta64(0)
     elapsed = bool(whole and (np.abs(np.diff(counts))[same_day] == 1).all())
-    return Times(Stamps(dates, _minutes(counts * 1440 / per_day), offsets), (*used, at), elapsed=elapsed)
+    return Times(Stamps(dates, _minutes(counts * 1440 / per_day), offsets), (*used, at), elapsed=elapsed, numbered=True)
 
 
 def _minutes(minutes: np.ndarray) -> np.ndarray:
@@ -194,10 +202,22 @@ def _calendar_column(layout: Layout, part: str) -> int | None:
 
 
 def _from_numbers(layout: Layout, options: Options) -> Times:
-    rows, name, column = layout.rows, layout.header[layout.anchor], (layout.anchor,)
     year, month, day = (_calendar_column(layout, part) for part in ("year", "month", "day"))
     if month is not None and day is not None:
         return _from_calendar(layout, year, month, day, options)
+    rows, first = layout.rows, layout.rows.cells(0)
+    named = [
+        at
+        for at, name in enumerate(layout.header[:LEADING])
+        if (TIME_NAME.fullmatch(name) or HOUR_NAME.fullmatch(name))
+        and (at == layout.anchor or len(name) > 2)
+        and COUNTER.fullmatch(first[at])
+    ]
+    if day is not None and named:
+        return _from_calendar(layout, year, None, day, options)
+    if named and named[0] != layout.anchor:
+        layout = replace(layout, anchor=named[0], marks=rows.column(named[0]))
+    name, column = layout.header[layout.anchor], (layout.anchor,)
     names_time = bool(TIME_NAME.fullmatch(name) or HOUR_NAME.fullmatch(name))
     before = [cell for cell in rows.cells(0)[: layout.anchor] if re.search(r"\d[-/.:]\d", cell)]
     if before and not layout.has_scenarios:
@@ -227,15 +247,21 @@ def _from_numbers(layout: Layout, options: Options) -> Times:
     return _counted(np.arange(len(rows), dtype=float), "hour", (), rows, options)
 
 
-def _from_calendar(layout: Layout, year: int | None, month: int, day: int, options: Options) -> Times:
+def _from_calendar(layout: Layout, year: int | None, month: int | None, day: int, options: Options) -> Times:
+    """Without a month, days count through the year."""
     rows = layout.rows
-    months, days = (_counts(rows.column(at), rows).clip(0, 99).astype(int) for at in (month, day))
-    if year is None:
-        leap = ((months == 2) & (days == 29)).any()
-        years = np.full(len(rows), options.year or (2032 if leap else 2030))
+
+    def part(column: int | None, default: int) -> np.ndarray:
+        counts = np.full(len(rows), default) if column is None else _counts(rows.column(column), rows)
+        return counts.clip(0, 9999).astype(int)
+
+    months, days = part(month, 1), part(day, 1)
+    leap = (((months == 2) & (days == 29)) | (days == 366)).any()
+    years = part(year, options.year or (2032 if leap else 2030))
+    if month is None:
+        dates = calendar_dates(years, months, months) + (days - min(days.min(), 1)).astype("m8[D]")
     else:
-        years = _counts(rows.column(year), rows).clip(0, 9999).astype(int)
-    dates = calendar_dates(years, months, days)
+        dates = calendar_dates(years, months, days)
     if np.isnat(dates).any():
         row = int(np.isnat(dates).argmax())
         raise no_stamp(rows.where(row), f"{years[row]}-{months[row]}-{days[row]}")
@@ -287,7 +313,7 @@ def _counted(counts: np.ndarray, name: str, columns: tuple[int, ...], rows: Shee
         _minutes((counts - first) * (step / pd.Timedelta(minutes=1))),
         np.full(len(counts), np.nan if start.tz is None else start.utcoffset().total_seconds() / 60),
     )
-    return Times(stamps, columns, elapsed=True, counted=True)
+    return Times(stamps, columns, elapsed=True, numbered=True, counted=True)
 
 
 def utc_times(times: Times, has_values: np.ndarray, rows: Sheet, options: Options) -> np.ndarray:
@@ -296,7 +322,7 @@ def utc_times(times: Times, has_values: np.ndarray, rows: Sheet, options: Option
     stated = ~np.isnan(stamps.offsets)
     given = stamps.local - _minutes(np.nan_to_num(stamps.offsets))
     shift: np.timedelta64 = np.timedelta64(0, "us")
-    if options.label == "end" and not times.elapsed:
+    if options.label == "end" and not times.numbered:
         shift = usual_step(given) or _HOUR
     if stated.all():
         return given - shift
