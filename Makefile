@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock --editable
+# Tests run side by side, so each keeps to one core.
+ONE_THREAD := ESAGG_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: study test install lint
 
@@ -8,7 +10,7 @@ study: .venv/.study
 	$(BIN)/esagg run
 
 test: .venv/.dev
-	$(BIN)/python -m pytest
+	$(ONE_THREAD) $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadscope
 
 install: .venv/.dev
 

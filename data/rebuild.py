@@ -9,7 +9,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from recipes import europe, germany
+from recipes import europe, germany, weather
 from recipes.wheels import Wheels
 
 
@@ -22,6 +22,7 @@ def main() -> None:
         wheels = Wheels(arguments.wheels or Path(scratch))
         europe.build(wheels, arguments.out / "europe")
         germany.build(wheels, arguments.out / "germany")
+        weather.build(wheels, arguments.out / "weather")
 
 
 if __name__ == "__main__":

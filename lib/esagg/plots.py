@@ -114,7 +114,7 @@ def regions(axes: Axes, system: System, labels: pd.Series | None = None, links: 
     if shapes is None or outlines is None:
         angle = np.linspace(0, 2 * np.pi, len(groups), endpoint=False)
         points = np.column_stack([np.cos(angle), np.sin(angle)])
-        axes.scatter(*points.T, s=260, c=fill, zorder=2)
+        axes.scatter(points[:, 0], points[:, 1], s=260, c=fill, zorder=2)
         for name, point in zip(system.regions, points, strict=True):
             axes.annotate(name, point, ha="center", va="center", fontsize="x-small")
         axes.set(aspect=1, xlim=(-1.15, 1.15), ylim=(-1.15, 1.15))

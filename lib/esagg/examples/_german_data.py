@@ -1,4 +1,4 @@
-"""The real data on Germany, and the rules that the systems built from it share. data/germany/README.md gives the sources."""
+"""The real data on Germany (data/germany/README.md), and the rules that the systems built from it share."""
 
 from typing import TYPE_CHECKING
 

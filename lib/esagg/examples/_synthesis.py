@@ -43,7 +43,7 @@ class Field:
         root = spread * (root - root @ weights @ kriging)
         shocks = rng.standard_normal((len(anchors), len(km)), np.float32)
         shocks[1:] *= np.sqrt(1 - self.persistence**2)
-        noise = lfilter(np.float32([1]), np.float32([1, -self.persistence]), shocks, axis=0)
+        noise = lfilter(np.ones(1, np.float32), np.array([1, -self.persistence], np.float32), shocks, axis=0)
         return noise @ root.astype(np.float32) + (anchors @ kriging).astype(np.float32)
 
 

@@ -51,10 +51,10 @@ def _open_best(
             apart += min(weight[region], 0.0)
         bounds[at] = max(bounds[at], apart)
         if bounds[at] < enough:
-            bounds[at] = known[at] = ascend(weight, centres[at], start, adjacent, valid_to[at])
+            rough = bounds[at] = known[at] = ascend(weight, centres[at], start, adjacent, valid_to[at])
             if bounds[at] < enough:
                 bounds[at], totals[at] = best_group(
-                    weight, centres[at], start, adjacent, bounds[at], valid_to[at], enough, _TRIES, groups[at]
+                    weight, centres[at], start, adjacent, rough, valid_to[at], enough, _TRIES, groups[at]
                 )
                 if at >= n_forced and totals[at] < enough:
                     lightest[lightest.argmax()] = totals[at]
@@ -145,4 +145,4 @@ def _within(
         for other in adjacent[start[region] : start[region + 1]]:
             if cost[other] < np.inf and paid[region] + toll[other] < paid[other]:
                 paid[other] = paid[region] + toll[other]
-                pending.append(np.int64(other))
+                pending.append(int(other))
