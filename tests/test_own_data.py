@@ -11,8 +11,9 @@ import pytest
 
 import esagg
 from esagg.cli import main
+from esagg.study._page import write_page
 from real_systems import folder_2016
-from synthetic import one_town
+from synthetic import one_town, plant, table
 
 MANUAL = (Path(__file__).parents[1] / "docs/own-data.md").read_text()
 GENERATORS = "name,region,technology,capital_cost\nwind,a,wind,100\n"
@@ -99,10 +100,10 @@ def test_options_for_all_files_and_their_mistakes(folder):
 
 
 def test_tables_as_workbooks_and_in_any_case(folder, tmp_path):
-    table = pd.DataFrame(
+    sheet = pd.DataFrame(
         {"Name": ["01"], "REGION": "a", "Technology": "gas", "Capital cost [EUR/MW]": 1234.567, "Existing (MW)": 2}
     )
-    table.to_excel(tmp_path / "Generators.XLSX", index=False, startrow=2, startcol=1, engine="openpyxl")
+    sheet.to_excel(tmp_path / "Generators.XLSX", index=False, startrow=2, startcol=1, engine="openpyxl")
     system = folder(generators_csv=None, demand_csv=None, demand_tsv="hour\ta\n1\t5,5\n2\t6\n")
     assert system.generators.loc["01", ["capital_cost", "existing"]].tolist() == [1234.567, 2]
     assert system.demand.sum() == 11.5
@@ -189,3 +190,16 @@ def test_a_folder_from_the_raw_files_of_2016(real_data, tmp_path):
         load = pd.read_csv(real_data / f"europe-2016/load/{country}.csv", header=None)[1]
         assert system.demand.sel(region=country).sum() == pytest.approx(load.sum())
     assert sorted(system.lines.index) == ["AT-IT", "AT-SK"]
+
+
+def test_names_stay_text_in_results_and_on_the_page(tmp_path):
+    names = ["=1+1", "<b>", "../x"]
+    esagg.write_system(one_town(generators=table(*map(plant, names))), tmp_path / "in/system")
+    assert main(["solve", str(tmp_path / "in/system"), "--out", str(tmp_path / "in/result")]) == 0
+    assert pd.read_csv(tmp_path / "in/result/capacities.csv")["name"].tolist() == ["'=1+1", "<b>", "../x"]
+    notebook = {"title": "<b>", "seconds": 1, "parameters": {"system": "<b>"}, "findings": names}
+    write_page({"notebooks": {"one": notebook, "two": {"title": "two", "skipped": "<b>"}}}, tmp_path / "in")
+    page = (tmp_path / "in/index.html").read_text()
+    assert "<b>" not in page
+    assert page.count("&lt;b&gt;") == 5
+    assert sorted(path.name for path in tmp_path.glob("*/*")) == ["index.html", "result", "system"]
