@@ -44,7 +44,7 @@ class AffineCorrection(Correction):
 
     @property
     def alpha(self) -> pd.Series:
-        return self.coefficients["alpha"].to_pandas().rename("alpha")  # type: ignore[return-value]
+        return self.coefficients["alpha"].to_pandas().rename("alpha")
 
     def regression(self, coefficient: str, cluster: int, day: int | None = None, hour: int | None = None) -> Any:
         """One fit as statsmodels' results. Without `day` or `hour`, the samples are averaged over them."""
@@ -89,10 +89,7 @@ class AffineCorrection(Correction):
         for source in STORE_OF:
             for name, flow, amount in _products(model, source):
                 _limit(model, source, data["beta"].sel(coefficient=name).to_numpy()[:, None], flow, *amount)
-        existing = nodes.existing["heat_pump"] + nodes.existing["boiler"]
-        shortfall = by_node(data["alpha"].to_numpy() * nodes.peak_heat - existing)
-        heating: Terms = [(1.0, model.added["heat_pump"]), (1.0, model.added["boiler"])]
-        model.builder.rows(model.block_shape, heating, lower=shortfall)
+        model.cover_peak(data["alpha"].to_numpy() * nodes.peak_heat)
 
 
 def fit_affine(
@@ -134,7 +131,7 @@ def _simulate(cluster: Cluster, source: str, levels: np.ndarray) -> np.ndarray:
         power, balance = stores[:, None, None] / STORE_HOURS[store], (output - demand)[..., None]
         pooling = [reachable_share(flow.clip(0), power) for flow in (balance, -balance)]
         samples.append(np.broadcast_arrays(reachable_share(output, demand)[..., None], *pooling))
-    return np.moveaxis(samples, 0, -2)
+    return np.moveaxis(np.array(samples), 0, -2)
 
 
 _Amount = tuple[np.ndarray, Terms, np.ndarray]  # a constant, terms, and the most that they can add up to

@@ -80,9 +80,13 @@ class Model:
         self._store("battery", economics.battery_efficiency**0.5, 0.0)
         self._store("heat_store", 1.0, economics.heat_store_loss)
         if given is None:
-            heating: Terms = [(1.0, self.added["heat_pump"]), (1.0, self.added["boiler"])]
-            shortfall = nodes.peak_heat - nodes.existing["heat_pump"] - nodes.existing["boiler"]
-            self.builder.rows(self.block_shape, heating, lower=by_node(shortfall))
+            self.cover_peak(nodes.peak_heat)
+
+    def cover_peak(self, peak: np.ndarray) -> None:
+        """Heat pumps and boilers together must reach a peak in each node (equation 10)."""
+        heating: Terms = [(1.0, self.added["heat_pump"]), (1.0, self.added["boiler"])]
+        shortfall = peak - self.nodes.existing["heat_pump"] - self.nodes.existing["boiler"]
+        self.builder.rows(self.block_shape, heating, lower=by_node(shortfall))
 
     def direct(self, source: str) -> np.ndarray:
         """The columns of what a source gives straight to its own node's demand."""

@@ -64,11 +64,9 @@ class PiecewiseCorrection(Correction):
             _limit(model, used, data["hourly"].sel(source=source).to_numpy()[:, None])
             with_store = [*used, (1.0, model.flows[f"{store}_discharge"])]
             _limit(model, with_store, data["daily"].sel(source=source).to_numpy()[:, None, :, None])
-        peaks, new_boilers = by_node(data["peak_heat"].to_numpy()), [(-1.0, model.added["boiler"])]
-        _limit(model, new_boilers, data["peak"].to_numpy()[:, None, None, None], peaks)  # type: ignore[arg-type]
-        existing = by_node(nodes.existing["heat_pump"] + nodes.existing["boiler"])
-        heating: Terms = [(1.0, model.added["heat_pump"]), (1.0, model.added["boiler"])]
-        model.builder.rows(model.block_shape, heating, lower=peaks - existing)
+        peaks = data["peak_heat"].to_numpy()
+        model.cover_peak(peaks)
+        _limit(model, [(-1.0, model.added["boiler"])], data["peak"].to_numpy()[:, None, None, None], by_node(peaks))
 
 
 def _limit(model: Model, flow: Terms, tangents: np.ndarray, constant: np.ndarray | float = 0.0) -> None:

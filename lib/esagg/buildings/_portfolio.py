@@ -20,6 +20,7 @@ _DEFAULTS = {
     **dict.fromkeys(("import_limit", "export_limit"), np.inf),
     "cooled_area": 0.0,
 }
+NUMBER_COLUMNS = (*_DEFAULTS, "yearly_heat")
 _WEATHER_RANGES = {"temperature": (-90, 60), "irradiance": (0, 1500), "pv_yield": (0, 1.5), "cop": (0.1, 20)}
 
 
@@ -228,7 +229,7 @@ def _checked_table(buildings: pd.DataFrame) -> pd.DataFrame:
     if table.index.has_duplicates or "" in table.index:
         wrong = table.index[table.index.duplicated() | (table.index == "")]
         raise InputError(f"buildings: the name {_listing(wrong)} is blank or comes twice. Give each its own.")
-    known = [*_DEFAULTS, "sharing_group", "yearly_heat"]
+    known = [*NUMBER_COLUMNS, "sharing_group"]
     for column in table.columns.difference(known):
         if near := get_close_matches(str(column).lower(), [name for name in known if name not in table], 1, 0.85):
             raise InputError(f"buildings: the column {column!r} is not known. Did you mean {near[0]!r}?")
@@ -236,6 +237,8 @@ def _checked_table(buildings: pd.DataFrame) -> pd.DataFrame:
         raise InputError("buildings has no column 'roof_area'. Add the m² that PV may use, with 0 for none.")
     for column, default in _DEFAULTS.items():
         table[column] = amounts(table, column).fillna(default) if column in table else default
+    if "yearly_heat" in table:
+        table["yearly_heat"] = amounts(table, "yearly_heat")
     if table["roof_area"].isna().any():
         blank = table.index[table["roof_area"].isna()]
         raise InputError(f"buildings: roof_area is blank for {_listing(blank)}. Write 0 where there is no roof.")

@@ -107,6 +107,8 @@ class Builder:
         np.minimum.at(upper, single.indices, ends[1])
         lower = np.where(np.isclose(lower, upper), np.minimum(lower, upper), lower)  # Rounding must not cross them.
         kept = (sizes > 1) | ((sizes == 0) & ((row_lower > 1e-6) | (row_upper < -1e-6)))
-        sides = row_lower[kept], row_upper[kept]
-        kinds = binary[free] > 0, piece[free].astype(int)
-        return Program(cost[free], cost @ fixed, matrix[kept], *sides, lower, upper, *kinds), free, fixed
+        kinds = {"binary": binary[free] > 0, "piece": piece[free].astype(int)}
+        program = Program(
+            cost[free], cost @ fixed, matrix[kept], row_lower[kept], row_upper[kept], lower, upper, **kinds
+        )
+        return program, free, fixed

@@ -175,13 +175,13 @@ def _optimise(
 
     parts = nodes.independent_parts() if divide else [np.arange(len(nodes))]
     with ThreadPoolExecutor(available_threads() if solver == "highs" else 1) as pool:
-        found = list(pool.map(solve_part, parts))
+        capacities, operations, totals = zip(*pool.map(solve_part, parts), strict=True)
     order = np.argsort(np.concatenate(parts))
     added, flows = (
-        {name: np.concatenate([each[kind].pop(name) for each in found])[order] for name in list(found[0][kind])}
-        for kind in (0, 1)
+        {name: np.concatenate([each.pop(name) for each in found])[order] for name in list(found[0])}
+        for found in (capacities, operations)
     )
-    investment, objective, bound = np.sum([each[2] for each in found], axis=0)
+    investment, objective, bound = np.sum(totals, axis=0)
     added = {name: np.maximum.accumulate(np.where(each > _NOTHING, each, 0), axis=1) for name, each in added.items()}
     if given is not None:
         investment = sum(_cost_of(technology, values, economics) for technology, values in added.items())

@@ -1,5 +1,6 @@
 """The building portfolio of Benmansour et al., table 4, drawn from a seed, and a year of weather in Paris."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,8 @@ from esagg._shipped import shipped
 from esagg.buildings._demand import draw_shifts, electricity_demand, heat_demand, occupancy
 from esagg.buildings._portfolio import Portfolio, checked_hours, checked_weather, checked_zone
 from esagg.errors import _check_count
-from esagg.io import read_series
 from esagg.io._files import FilePath
+from esagg.io.buildings import read_portfolio, read_weather
 
 __all__ = ["load_portfolio", "municipal_portfolio", "paris_weather"]
 
@@ -42,7 +43,7 @@ _KWH_PER_M2_OF_FLOOR = 100
 
 def paris_weather() -> pd.DataFrame:
     """Hourly `temperature` (°C) and global horizontal `irradiance` (W/m²) of 2019, modelled by their source."""
-    return read_series(shipped("data") / "paris" / "weather.csv")
+    return read_weather(shipped("data") / "paris" / "weather.csv")
 
 
 def municipal_portfolio(
@@ -80,6 +81,17 @@ def municipal_portfolio(
         timezone=timezone,
         provenance={"electricity": "synthesised here", "heat": "synthesised here", "weather": origin},
     )
+
+
+def load_portfolio(source: FilePath = "municipal", weather: FilePath | None = None, *, seed: int = 0) -> Portfolio:
+    """A folder of buildings or, where there is no such path, the example "municipal".
+
+    Args:
+        weather: An EPW file or a table, in place of the portfolio's own weather.
+    """
+    if source == "municipal" and not Path(source).exists():
+        return municipal_portfolio(seed, weather=read_weather(weather) if weather else None)
+    return read_portfolio(source, weather or None, seed=seed)
 
 
 def _draw(rng: np.random.Generator, sharing_group: str) -> pd.DataFrame:
