@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from esagg.buildings import Portfolio
+from esagg.io.buildings import read_portfolio
 
 
 def random_portfolio(seed, n_buildings=5, n_days=2, sharing=True):
@@ -38,13 +39,21 @@ def random_portfolio(seed, n_buildings=5, n_days=2, sharing=True):
     return Portfolio(table, demand(), demand(), weather)
 
 
-def cambridge(folder):
-    """The 65 measured buildings as a user would describe them: half of each roof, and 100 kWh of heat a square metre."""
-    areas = pd.read_csv(folder / "building_floor_roof_areas.csv", index_col=0)
-    areas = areas.loc[sorted(path.stem for path in (folder / "electricity").glob("*.csv"))]
+def cambridge(source, folder, heat_pumps=True):
+    """The 65 measured buildings, described in a folder as a user would, and read from it.
+
+    PV may use half of each roof, and a square metre needs 100 kWh of heat a year. With `heat_pumps`, three buildings
+    in ten have one, as in the paper's portfolio. The others have boilers.
+    """
+    areas = pd.read_csv(source / "building_floor_roof_areas.csv", index_col=0)
+    areas = areas.loc[sorted(path.stem for path in (source / "electricity").glob("*.csv"))]
     heat = 100 * areas["GIA (m2)"]
-    columns = {"roof_area": areas["Approx RA (m2)"] / 2, "yearly_heat": heat, "existing_boiler": heat / 2000}
-    return pd.DataFrame(columns).rename_axis("name")
+    has_pump = heat_pumps & (np.arange(len(areas)) % 10 < 3)
+    columns = {"roof_area": areas["Approx RA (m2)"] / 2, "yearly_heat": heat}
+    columns |= {"existing_heat_pump": has_pump * heat / 2000, "existing_boiler": ~has_pump * heat / 2000}
+    pd.DataFrame(columns).to_csv(folder / "buildings.csv", index_label="name")
+    (folder / "electricity").symlink_to(source.resolve() / "electricity")
+    return read_portfolio(folder, source / "weather-bedford-2019.csv")
 
 
 def audit(plan, portfolio):

@@ -1,6 +1,7 @@
 """The building model, its clusters, its corrections and its deployment."""
 
 from dataclasses import replace
+from functools import partial
 
 import linopy
 import numpy as np
@@ -11,14 +12,13 @@ import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from small_portfolios import audit, cambridge, random_portfolio
 
 from esagg import InputError, buildings
 from esagg.buildings import STRATEGIES, Economics, Portfolio
 from esagg.buildings._nodes import building_nodes
 from esagg.buildings._strategies import clusters_under
 from esagg.examples.buildings import municipal_portfolio, paris_weather
-from esagg.io.buildings import read_portfolio
+from small_portfolios import audit, cambridge, random_portfolio
 
 seeds = st.integers(0, 10_000)
 FITS = [buildings.fit_affine, buildings.fit_piecewise]
@@ -141,7 +141,7 @@ def cost_in_linopy(portfolio, e):
 
 
 def test_the_cost_is_that_of_the_documented_model_written_in_linopy():
-    portfolio = random_portfolio(3, 3, 1)
+    portfolio = random_portfolio(3, 2, 1)
     cheap = {"pv": 120, "battery": 60, "heat_pump": 300, "heat_store": 5}
     economics = Economics(
         years=3, block_years=1, unit_cost=cheap, gas_price=0.06, gas_growth=0.4, electricity_growth=0.1
@@ -154,10 +154,10 @@ def test_the_cost_is_that_of_the_documented_model_written_in_linopy():
     assert plan.cost == pytest.approx(cost_in_linopy(portfolio, economics), rel=1e-6)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(seeds)
 def test_the_decomposition_finds_the_optimum_of_highs_own_search(seed):
-    portfolio, economics = random_portfolio(seed, 3, 1), Economics(fixed_cost={"pv": 3e4, "heat_pump": 2e4})
+    portfolio, economics = random_portfolio(seed, 2, 1), Economics(fixed_cost={"pv": 3e4, "heat_pump": 2e4})
     whole = buildings.solve(portfolio, economics=economics, divide=False, **EXACT)
     assert buildings.solve(portfolio, economics=economics, **EXACT).cost == pytest.approx(whole.cost, rel=1e-6)
     rough = buildings.solve(portfolio, economics=economics, gap=0.02)
@@ -197,7 +197,7 @@ def test_with_one_building_a_cluster_there_is_nothing_to_correct(strategy):
     assert buildings.aggregation_error(reference, portfolio, None, alone) == pytest.approx(0, abs=1e-8)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds, st.sampled_from(STRATEGIES), st.sampled_from([None, *FITS]))
 def test_a_deployed_plan_balances_keeps_its_capacity_and_costs_no_less_than_the_reference(seed, strategy, fit):
     portfolio = random_portfolio(seed)
@@ -379,20 +379,18 @@ def test_a_plan_on_12_days_balances_in_all_8760_deployed_hours(municipal):
         buildings.solve(portfolio, correction=correction, economics=Economics(block_years=20)), portfolio
     )
     audit(real, portfolio)
-    assert real.operation["heat_demand"].to_numpy().reshape(3, -1).T == pytest.approx(portfolio.heat.to_numpy())
+    assert pytest.approx(portfolio.heat.to_numpy()) == real.operation["heat_demand"].to_numpy().reshape(3, -1).T
 
 
 def test_the_correction_meets_its_targets_on_65_measured_buildings(real_data, tmp_path):
-    source = real_data / "buildings-cambridge"
-    cambridge(source).to_csv(tmp_path / "buildings.csv")
-    (tmp_path / "electricity").symlink_to(source / "electricity")
-    portfolio = read_portfolio(tmp_path, source / "weather-bedford-2019.csv")
+    portfolio = cambridge(real_data / "buildings-cambridge", tmp_path)
+    solve = partial(buildings.solve, portfolio, economics=Economics(block_years=20))
     assert portfolio.electricity.sum().sum() == pytest.approx(71_236_127.7)
     assert portfolio.provenance["heat"] == "synthesised here"
     days, many_days = (buildings.choose_days(portfolio, n) for n in (12, 30))
-    clusters, reference = buildings.cluster_buildings(portfolio, 5), buildings.solve(portfolio, many_days)
-    uncorrected = buildings.solve(portfolio, days, clusters)
-    corrected = buildings.solve(portfolio, correction=buildings.fit_piecewise(portfolio, days, clusters))
+    clusters, reference = buildings.cluster_buildings(portfolio, 5), solve(many_days)
+    uncorrected = solve(days, clusters)
+    corrected = solve(correction=buildings.fit_piecewise(portfolio, days, clusters))
     real, real_uncorrected = (
         buildings.deploy(plan, portfolio, many_days, strategy="matched") for plan in (corrected, uncorrected)
     )

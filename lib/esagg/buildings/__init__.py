@@ -7,12 +7,13 @@ from esagg.buildings._affine import AffineCorrection, fit_affine
 from esagg.buildings._clusters import choose_days, cluster_buildings, features
 from esagg.buildings._correction import Correction
 from esagg.buildings._demand import model_heat
+from esagg.buildings._deploy import aggregation_error, deploy
 from esagg.buildings._economics import TECHNOLOGIES, Economics
 from esagg.buildings._measures import coverage, peak_diversity, pooling
 from esagg.buildings._piecewise import PiecewiseCorrection, fit_piecewise
 from esagg.buildings._plan import Plan
 from esagg.buildings._portfolio import Portfolio
-from esagg.buildings._solve import aggregation_error, deploy, solve
+from esagg.buildings._solve import solve
 from esagg.buildings._strategies import PUBLISHED_STRATEGIES, STRATEGIES
 
 __all__ = [

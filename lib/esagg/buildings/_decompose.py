@@ -9,7 +9,7 @@ import heapq
 from itertools import count
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array, eye_array, hstack
 
 from esagg.buildings._highs import FOR_OPERATION, add_rows, load, run
 from esagg.buildings._program import Program, Solution
@@ -106,7 +106,7 @@ class _Search:
         sides = costs - slopes @ investment
         broken = sides + slopes @ point - promised
         new = broken > 1e-6 + 1e-9 * np.abs(costs)
-        cuts = hstack([csr_array(-slopes[new]), csr_array(np.eye(len(costs), dtype=bool)[new])])
+        cuts = hstack([csr_array(-slopes[new]), eye_array(len(costs), format="csr")[new]])
         add_rows(self._master, cuts, sides[new], np.full(new.sum(), np.inf))
         return float(broken[new].sum())
 

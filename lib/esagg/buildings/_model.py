@@ -13,7 +13,7 @@ from esagg.buildings._nodes import Nodes
 from esagg.buildings._program import Builder, Terms, times
 
 BOUGHT = ("grid", "overrun", "boiler", "unserved_heat")
-_UNSERVED_PRICE = 10.0  # €/kWh. Heating covers each node's peak, so only a correction can leave heat unserved.
+_UNSERVED_PRICE = 10.0  # €/kWh. It keeps every investment operable. A building that covers its peak never pays it.
 _DIRECT = {"pv": "self_consumed", "heat_pump": "heat_pump_direct"}
 
 

@@ -96,7 +96,7 @@ def fit_piecewise(
         seed: For the random strategy.
     """
     buildings, clusters = building_nodes(portfolio, days), checked_clusters(portfolio, clusters)
-    levels = np.linspace(0, 1, _check_count("n_points", n_points, 3)) ** 2
+    levels = np.linspace(0, 1, _check_count("n_points", n_points, 3))
     _check_count("n_tangents", n_tangents, 1)
     arrays = [_fit(each, levels, n_tangents) for each in clusters_under(strategy, buildings, clusters.to_numpy(), seed)]
     coords = {"source": list(STORE_OF), "term": ["intercept", *_CORRECTED], "technology": list(_CORRECTED)}
@@ -106,7 +106,9 @@ def fit_piecewise(
 
 def _fit(cluster: Cluster, levels: np.ndarray, n_tangents: int) -> dict[str, np.ndarray]:
     buildings = cluster.buildings
-    grid = {name: levels * cluster.room(name) if cluster.room(name) else np.zeros(1) for name in _CORRECTED}
+    # A store's useful size is a small part of its room, so its levels lie closer still to zero.
+    spaced = {name: levels ** (2 if name in STORE_OF else 3.5) for name in _CORRECTED}
+    grid = {name: np.unique(spaced[name] * cluster.room(name)) for name in _CORRECTED}
     added = {source: cluster.share_source(source, grid[source]) for source in STORE_OF}
     few_pumps = np.unique(np.linspace(0, len(grid["heat_pump"]) - 1, 3).astype(int))
     demands = {"pv": buildings.with_heat_pumps(added["heat_pump"][:, few_pumps]), "heat_pump": buildings.heat[:, None]}
