@@ -11,12 +11,11 @@ from pathlib import Path
 from time import perf_counter
 from unittest.mock import patch
 
-from harness import measure, real_data, report
-from small_portfolios import cambridge
-
 from esagg import buildings, study
 from esagg.buildings import _optimise
 from esagg.examples.buildings import municipal_portfolio
+from harness import measure, real_data, report
+from small_portfolios import cambridge
 
 N_CLUSTERS, N_DAYS, REFERENCE_DAYS = 5, 12, 30
 STOP_AFTER = 45  # seconds for HiGHS's own search on the undivided reference

@@ -67,6 +67,16 @@ def test_a_corrected_cluster_consumes_5_kw_of_its_own_and_not_13(fit):
         assert plan.operation["self_consumed"].to_numpy() == pytest.approx(expected)
 
 
+def test_the_published_saturation_starves_the_heat_store_and_tangents_do_not(municipal):
+    portfolio = municipal.select(municipal.names[buildings.cluster_buildings(municipal, 5) == 0])
+    days, economics = buildings.choose_days(portfolio, 12), Economics(block_years=20)
+    corrections = [None, *(fit(portfolio, days, one_cluster(portfolio)) for fit in FITS)]
+    plans = (buildings.solve(portfolio, days, correction=each, economics=economics) for each in corrections)
+    reference, affine, piecewise = (plan.by_technology["heat_store"] for plan in plans)
+    assert affine < 0.2 * reference
+    assert piecewise == pytest.approx(reference, rel=0.3)
+
+
 @given(arrays(float, (2, 4, 6), elements=st.integers(0, 50)))
 def test_beta_is_at_most_1_and_alpha_at_least_1(values):
     assert ((beta := buildings.coverage(*values)) >= 0).all()

@@ -152,8 +152,10 @@ def _products(model: Model, source: str) -> Iterator[tuple[str, Terms, _Amount]]
     if source == "pv":  # The simulation knows nothing of heat pumps, so their electricity is left uncorrected.
         direct += times(model.heat_pump_electricity, -1)
         most_demand = demand + capacity("heat_pump", 1 / nodes.cop)[2]
+    # The paper's saturation is a share of all that heat pumps give. Otherwise a store would be a way round it.
+    limited: Terms = direct if source == "pv" else [*direct, (1.0, model.flows[charge])]
     for amount in ((demand, [], demand), output):
-        yield on_site, direct, amount
+        yield on_site, limited, amount
     for name, limit in ((charge, surplus), (discharge, (demand, times(direct, -1), most_demand))):
         for amount in (limit, power):
             yield name, [(1.0, model.flows[name])], amount
