@@ -15,10 +15,10 @@ from esagg import buildings, study
 from esagg.buildings import _optimise
 from esagg.examples.buildings import municipal_portfolio
 from harness import measure, real_data, report
-from small_portfolios import cambridge
+from small_portfolios import cambridge, random_portfolio
 
 N_CLUSTERS, N_DAYS, REFERENCE_DAYS = 5, 12, 30
-STOP_AFTER = 45  # seconds for HiGHS's own search on the undivided reference
+STOP_AFTER = 30  # seconds for HiGHS's own search on the undivided reference
 CASES = [
     ("Cambridge, boilers only", 0),
     ("Cambridge", 0),
@@ -76,7 +76,14 @@ def accuracy():
     report([row for rows in study.in_parallel(errors, CASES) for row in rows], "buildings_accuracy", "highspy")
 
 
+def load_libraries():
+    """Some load on first use, which is not to be timed."""
+    small = random_portfolio(0)
+    buildings.solve(small, buildings.choose_days(small, 1), buildings.cluster_buildings(small, 3), solver="highs")
+
+
 def prepared(step):
+    load_libraries()
     portfolio = municipal_portfolio(0)
     (days, clusters), many_days = reduction(portfolio), buildings.choose_days(portfolio, REFERENCE_DAYS)
     solve = partial(buildings.solve, solver="highs")
@@ -113,7 +120,7 @@ def speed():
 def whole_study(copies):
     """From drawing the buildings to deploying on 12 days; on one thread, to tell the solver's time apart."""
     os.environ["ESAGG_THREADS"] = "1"
-    reduction(municipal_portfolio(0))  # The libraries load here, and are not timed.
+    load_libraries()
     in_solver, run_solver = [], _optimise.run_solver
 
     def timed(*arguments, **options):

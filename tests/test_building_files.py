@@ -1,6 +1,7 @@
 """Buildings, weather and corrections as files."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -89,6 +90,7 @@ def test_heat_is_modelled_only_where_it_is_not_metered(folder):
         ("buildings.csv", lambda table: table.drop(columns="roof_area"), "no column 'roof_area'"),
         ("buildings.csv", lambda table: table.drop(columns="name"), "no column 'name'"),
         ("buildings.csv", lambda table: table.assign(name="b0"), "'b0'.* comes twice"),
+        ("buildings.csv", lambda table: table.assign(sharing_group=["east", "East.", ""]), "look like one"),
         ("weather.csv", lambda table: table.drop(columns="irradiance"), "no column for irradiance"),
         ("weather.csv", lambda table: table.iloc[:24], "runs from 2030-03-01 00:00 to 2030-03-01 23:00 UTC, but"),
     ],
@@ -101,7 +103,8 @@ def test_a_bad_file_is_refused_with_the_place_and_the_cause(folder, file, change
 
 
 def test_the_way_out_of_a_gap_works_and_a_newer_format_is_refused(folder):
-    pd.read_csv(folder / "electricity.csv").drop(index=5).to_csv(folder / "electricity.csv", index=False)
+    for file in ("electricity.csv", "weather.csv"):
+        pd.read_csv(folder / file).drop(index=5).to_csv(folder / file, index=False)
     (folder / "portfolio.toml").write_text('[reading]\nfill = "interpolate"\n')
     load = read_portfolio(folder).electricity["b0"]
     assert load.iloc[5] == pytest.approx(load.iloc[[4, 6]].mean())
@@ -186,3 +189,11 @@ def test_a_newer_damaged_or_foreign_correction_is_refused(tmp_path):
 def test_files_of_format_1_still_give_their_cost(kind):
     plan = buildings.solve(read_portfolio(STORED / "portfolio"), correction=read_correction(STORED / f"{kind}.nc"))
     assert plan.cost == pytest.approx(json.loads((STORED / "cost.json").read_text())[kind], rel=2e-4)
+
+
+def test_the_manuals_example_runs_and_predicts_its_deployed_cost(capsys):
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (Path(__file__).parents[1] / "docs/buildings.md").read_text("utf-8"), re.S
+    )
+    exec(code, {})
+    assert abs(float(capsys.readouterr().out.split()[0])) < 0.05

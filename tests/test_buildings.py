@@ -151,7 +151,7 @@ def cost_in_linopy(portfolio, e):
 
 
 def test_the_cost_is_that_of_the_documented_model_written_in_linopy():
-    portfolio = random_portfolio(3, 2, 1)
+    portfolio = random_portfolio(3, 3, 1)
     cheap = {"pv": 120, "battery": 60, "heat_pump": 300, "heat_store": 5}
     economics = Economics(
         years=3, block_years=1, unit_cost=cheap, gas_price=0.06, gas_growth=0.4, electricity_growth=0.1

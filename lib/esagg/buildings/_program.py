@@ -105,7 +105,7 @@ class Builder:
         ends = np.sort(np.array([row_lower, row_upper])[:, sizes == 1] / single.data, axis=0)
         np.maximum.at(lower, single.indices, ends[0])
         np.minimum.at(upper, single.indices, ends[1])
-        lower = np.where(np.isclose(lower, upper), np.minimum(lower, upper), lower)  # Rounding must not cross them.
+        np.minimum(lower, upper, out=lower, where=np.isclose(lower, upper))  # Rounding must not cross them.
         kept = (sizes > 1) | ((sizes == 0) & ((row_lower > 1e-6) | (row_upper < -1e-6)))
         kinds = {"binary": binary[free] > 0, "piece": piece[free].astype(int)}
         program = Program(

@@ -1,9 +1,9 @@
 """A portfolio of buildings as a folder."""
 
-import inspect
 import tomllib
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 import tomli_w
@@ -13,7 +13,7 @@ from esagg.buildings._portfolio import NUMBER_COLUMNS, checked_hours, checked_zo
 from esagg.errors import InputError, _check_choice, _listing
 from esagg.io._csv import read_table, write_table
 from esagg.io._files import FORMAT, FilePath, check_format, read_bytes, replacing_files
-from esagg.io._series import read_series
+from esagg.io._options import OPTIONS, TABLE_OPTIONS, Options
 from esagg.io._weather import read_hourly, read_weather
 
 _SETTINGS = "portfolio.toml"
@@ -32,14 +32,11 @@ def read_portfolio(folder: FilePath, weather: FilePath | None = None, *, seed: i
     if not root.is_dir():
         raise InputError(f"{root} is no folder. Give one that holds buildings.csv, electricity.csv and the weather.")
     timezone, provenance, reading = _settings(root / _SETTINGS)
-    text = ["name", "category", "sharing_group"]
-    table = read_table(_needed(root, "buildings"), text=text, numbers=NUMBER_COLUMNS)
-    if "name" not in table:
-        raise InputError(f"{root}: buildings has no column 'name', only {_listing(table.columns)}. Add or rename one.")
-    table = table.set_index("name")
+    table = _buildings(_needed(root, "buildings"), Options(**reading["buildings"]))
 
     def options(part: str, path: Path) -> dict[str, Any]:
-        return ({} if path.suffix.lower() == ".epw" else {"timezone": timezone} if timezone else {}) | reading[part]
+        clock = {"timezone": timezone} if timezone else {}
+        return {} if path.suffix.lower() == ".epw" else clock | reading[part]
 
     def demand(part: str, path: Path) -> pd.DataFrame:
         return _side_by_side(path, options(part, path)) if path.is_dir() else read_hourly(path, **options(part, path))
@@ -82,8 +79,19 @@ def write_portfolio(portfolio: Portfolio, folder: FilePath) -> None:
         (scratch / _SETTINGS).write_text(tomli_w.dumps(settings), "utf-8")
 
 
+def _buildings(path: Path, options: Options) -> pd.DataFrame:
+    table = read_table(path, text=["name", "category", "sharing_group"], numbers=NUMBER_COLUMNS, options=options)
+    if "name" not in table:
+        raise InputError(f"{path} has no column 'name', only {_listing(table.columns)}. Add or rename one.")
+    groups = pd.Series([group for group in table.get("sharing_group", ()) if group], dtype=str).drop_duplicates()
+    alike = groups.str.normalize("NFKC").str.casefold().str.replace(r"\W", "", regex=True).duplicated(keep=False)
+    if alike.any():
+        raise InputError(f"{path}: the sharing groups {_listing(groups[alike])} look like one. Spell it one way.")
+    return table.set_index("name")
+
+
 def _settings(path: Path) -> tuple[str | None, dict[str, str], dict[str, dict[str, Any]]]:
-    """The timezone, the provenance, and the options of `read_series` for each series."""
+    """The timezone, the provenance, and the options of `read_series` for each file."""
     try:
         settings = tomllib.loads(read_bytes(path).decode("utf-8-sig")) if path.exists() else {}
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
@@ -93,11 +101,18 @@ def _settings(path: Path) -> tuple[str | None, dict[str, str], dict[str, dict[st
         _check_choice(str(path), name, ("format", "timezone", "provenance", "reading"))
         if name in ("provenance", "reading") and not isinstance(value, dict):
             raise InputError(f"{path}: {name} must be a section, [{name}].")
-    shared = dict(settings.get("reading", {}))
-    own = {part: shared.pop(part) if isinstance(shared.get(part), dict) else {} for part in _SERIES}
-    for name in (*shared, *(name for options in own.values() for name in options)):
-        _check_choice(f"{path}, [reading]", name, list(inspect.signature(read_series).parameters)[1:])
-    reading = {part: (shared if part != "weather" else {}) | options for part, options in own.items()}
+    shared, reading = dict(settings.get("reading", {})), {}
+    own = {part: shared.pop(part) if isinstance(shared.get(part), dict) else {} for part in ("buildings", *_SERIES)}
+    for name in shared:
+        _check_choice(f"{path}, [reading]", name, OPTIONS)
+    for part, options in own.items():
+        allowed = TABLE_OPTIONS if part == "buildings" else OPTIONS
+        for name in options:
+            _check_choice(f"{path}, [reading.{part}]", name, allowed)
+        of_demand_alone = () if part in ("electricity", "heat") else ("columns", "scale")
+        reading[part] = {
+            name: shared[name] for name in allowed if name in shared and name not in of_demand_alone
+        } | options
     timezone = checked_zone(settings["timezone"]) if "timezone" in settings else None
     return timezone, settings.get("provenance", {}), reading
 
@@ -133,7 +148,7 @@ def _side_by_side(folder: Path, options: dict[str, Any]) -> pd.DataFrame:
                     f"{path} has the series {_listing(table.columns)}. Keep one, or name it in {_SETTINGS}, "
                     f'as columns = ["its name"] under [reading.{folder.name.lower()}].'
                 )
-            series[path.stem] = table.iloc[:, 0]
+            series[normalize("NFC", path.stem)] = table.iloc[:, 0]
     if not series:
         raise InputError(f"{folder} holds no CSV file. Add one for each building, named after it.")
     return pd.concat(series, axis=1, sort=True)
