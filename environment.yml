@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - distributed>=2025.1
   - geopandas>=1.0
   - highspy>=1.15
   - ipykernel>=6.29
@@ -12,6 +13,7 @@ dependencies:
   - jupyterlab>=4.2
   - linopy>=0.10
   - matplotlib>=3.9
+  - nbconvert>=7.16
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
@@ -29,4 +31,5 @@ dependencies:
   - pip
   - pip:
       - kmedoids>=0.5
+      - latex2mathml>=3.77
       - --editable .

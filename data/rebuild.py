@@ -9,7 +9,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from recipes import europe, germany, weather
+from recipes import europe, germany, paris, weather
 from recipes.wheels import Wheels
 
 
@@ -23,6 +23,7 @@ def main() -> None:
         europe.build(wheels, arguments.out / "europe")
         germany.build(wheels, arguments.out / "germany")
         weather.build(wheels, arguments.out / "weather")
+        paris.build(wheels, arguments.out / "paris")
 
 
 if __name__ == "__main__":

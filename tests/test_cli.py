@@ -3,6 +3,8 @@
 import json
 import subprocess
 import sys
+from html import escape
+from pathlib import Path
 
 import nbformat
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 
 import esagg
 from esagg.cli import main
+from esagg.study._notebook import find_notebooks
 from synthetic import one_town, plant, random_system, table
 
 
@@ -20,31 +23,6 @@ def command(*words):
 
 def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and "failed" not in path.parts}
-
-
-@pytest.fixture
-def notebook(tmp_path):
-    parameters = 'n_periods = 2\nsystem = "europe"\nregions = ["DE"]\nfail = ""'
-    work = """
-import os, sys, pandas as pd, esagg
-from esagg import study
-study.save_table(pd.DataFrame({"region": regions, "n": n_periods}), "table")
-study.record(python=sys.executable)
-study.finding(f"<b>{system}")
-if fail == "input":
-    esagg.load_system(system)
-if fail == "bug":
-    1 / 0
-if fail == "death":
-    os._exit(1)
-"""
-    cells = [nbformat.v4.new_code_cell(parameters, metadata={"tags": ["parameters"]}), nbformat.v4.new_code_cell(work)]
-    metadata = {
-        "kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"},
-        "esagg": {"profiles": {"paper": {"n_periods": 20}}},
-    }
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=metadata), tmp_path / "mine.ipynb")
-    return tmp_path / "mine.ipynb"
 
 
 def test_run_passes_parameters_and_ignores_a_foreign_kernel(notebook, tmp_path, monkeypatch):
@@ -65,6 +43,41 @@ def test_run_passes_parameters_and_ignores_a_foreign_kernel(notebook, tmp_path, 
     assert (out / "tables/table.csv").read_text() == "region,n\nNA,20\n01,20\n'=1+1,20\n"
     assert "&lt;b&gt;01" in (out / "index.html").read_text()
     assert nbformat.read(out / "notebooks/mine.ipynb", 4).cells[-1].outputs
+
+
+@pytest.mark.parametrize(
+    ("fail", "said"), [("warning", "warning: Mind <the> gap."), ("lack", "skipped: It needs <two>")]
+)
+def test_a_warning_or_a_lack_reaches_the_console_and_the_page(fail, said, notebook, tmp_path, capsys):
+    assert command("run", notebook, "-p", "fail", fail, "--out", tmp_path / "out") == 0
+    assert said in capsys.readouterr().err
+    assert escape(said.partition(": ")[2]) in (tmp_path / "out/index.html").read_text()
+
+
+def test_lab_copies_the_study_and_keeps_what_the_user_changed(tmp_path, monkeypatch):
+    started = []
+    monkeypatch.setattr("os.execv", lambda _, words: started.append((Path.cwd(), words)))
+    monkeypatch.chdir(tmp_path)
+    assert command("lab", "study") == 0
+    (tmp_path / "study/notebooks/00_overview.ipynb").write_text("mine")
+    assert command("lab", tmp_path / "study") == 0
+    assert (tmp_path / "study/notebooks/00_overview.ipynb").read_text() == "mine"
+    assert esagg.read_system(tmp_path / "study/data/europe") == esagg.load_example("europe")
+    assert [(folder, words[:3]) for folder, words in started] == [
+        (tmp_path / "study", [sys.executable, "-m", "jupyterlab"])
+    ] * 2
+
+
+def test_a_changed_result_fails_nbval(tmp_path):
+    committed = nbformat.read(find_notebooks([4])[0].path, 4)
+    cells = [cell for cell in committed.cells if cell.cell_type == "code"][:3]  # up to the example worked by hand
+    for name, price in (("same", "[10, 50]"), ("changed", "[10, 51]")):
+        cells[2].source = cells[2].source.replace("[10, 50]", price)
+        nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=committed.metadata), tmp_path / f"{name}.ipynb")
+    words = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env", "-rf", "-p", "no:cacheprovider"]
+    report = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=False).stdout
+    assert "FAILED changed.ipynb::Cell 2" in report
+    assert "1 failed, 5 passed" in report
 
 
 def test_a_failing_notebook_names_its_cause_and_keeps_earlier_results(notebook, tmp_path, capsys):
@@ -139,9 +152,11 @@ def test_the_whole_series_runs_on_a_system_of_two_files(tmp_path):
     hours = np.arange(14 * 24)
     esagg.write_system(one_town(10 + np.sin(hours / 4) + hours / 100), tmp_path / "mine")
     options = ["-p", "system", tmp_path / "mine", "-p", "n_periods", 3, "-p", "windows", 2, "-p", "n_rounds", 2]
-    assert command("run", *options, "--out", tmp_path / "out") == 0
+    on_a_system = [each.name for each in find_notebooks([]) if "system" in each.defaults]
+    assert command("run", *on_a_system, *options, "--out", tmp_path / "out") == 0
     notebooks = json.loads((tmp_path / "out/run.json").read_text())["notebooks"]
-    assert len(notebooks) >= 4
+    assert [name[:2] for name, entry in notebooks.items() if "skipped" in entry] == ["02", "03", "08"]
+    assert len(notebooks) >= 7
     for entry in notebooks.values():
-        assert entry["findings"]
+        assert entry["findings"] or entry["skipped"]
         assert all((tmp_path / "out" / name).stat().st_size for name in entry["figures"] + entry["tables"])

@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from esagg import optimize, spatial, technological, temporal
+from esagg import buildings, optimize, scenarios, spatial, technological, temporal, value
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system
 from esagg.io import from_pypsa, read_map, read_series, read_system, to_pypsa, write_map, write_system
@@ -26,6 +26,7 @@ __all__ = [
     "StepMap",
     "System",
     "Timeline",
+    "buildings",
     "certify",
     "cluster_periods",
     "cluster_regions",
@@ -38,11 +39,13 @@ __all__ = [
     "read_map",
     "read_series",
     "read_system",
+    "scenarios",
     "solve",
     "spatial",
     "technological",
     "temporal",
     "to_pypsa",
+    "value",
     "write_map",
     "write_system",
 ]

@@ -12,3 +12,9 @@ def study_root() -> Path:
 
 def shipped(folder: str) -> Path:
     return study_root() / folder
+
+
+def example_files() -> list[Path]:
+    """The example data with its credits, but neither its recipes nor the study's results."""
+    files = [shipped("data") / "README.md", *shipped("data").glob("*/*")]
+    return sorted(path for path in files if path.parent.name not in ("recipes", "results", "__pycache__"))

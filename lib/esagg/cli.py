@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -16,6 +17,7 @@ from esagg.io._csv import write_table
 from esagg.io._files import FORMAT, replacing_files, write_json
 from esagg.optimize._certify import relative_gap
 from esagg.optimize._solvers import SOLVERS
+from esagg.study._lab import copy_study, open_lab
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,18 +49,29 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("run", help="run the study's notebooks")
     run.set_defaults(command=_run)
     run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="a number, name or path (default: all)")
-    run.add_argument(
-        "-p",
-        dest="parameters",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a parameter; write a list as 4,8,12",
-    )
-    run.add_argument("--profile", default="default", help="'paper' takes the papers' larger grids")
-    run.add_argument("--out", type=Path, default=Path("runs/latest"), metavar="DIR", help="default: runs/latest")
     run.add_argument("--in-place", action="store_true", help="also replace the committed notebooks, figures and tables")
+
+    sweep = commands.add_parser("sweep", help="run a notebook for every combination of parameters, on Dask")
+    sweep.set_defaults(command=_sweep)
+    sweep.add_argument("notebook", metavar="NOTEBOOK", help="a number, name or path")
+    sweep.add_argument("--scheduler", metavar="ADDRESS", help="of your own Dask cluster (default: a local one)")
+    sweep.add_argument("--workers", type=int, metavar="N", help="runs at a time on the local cluster (default: cores)")
+
+    for each, value, about, out in (
+        (run, "VALUE", "set a parameter; write a list as 4,8,12", "runs/latest"),
+        (sweep, "V1,V2", "a parameter's values; write lists as [4,8],[12,16]", "runs/sweep"),
+    ):
+        each.add_argument(
+            "-p", dest="parameters", nargs=2, action="append", default=[], metavar=("NAME", value), help=about
+        )
+        each.add_argument("--profile", default="default", help="'paper' takes the papers' larger grids")
+        each.add_argument("--out", type=Path, default=Path(out), metavar="DIR", help=f"default: {out}")
+
+    lab = commands.add_parser("lab", help="copy the study to a folder, and open JupyterLab there")
+    lab.set_defaults(command=_lab)
+    lab.add_argument(
+        "folder", nargs="?", type=Path, default=Path("esagg-study"), metavar="DIR", help="default: esagg-study"
+    )
 
     reduce = commands.add_parser("reduce", help="write a smaller system, with the maps that made it")
     reduce.set_defaults(command=_reduce)
@@ -85,6 +98,24 @@ def _run(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in ("profile", "out", "in_place")}
     study.run(arguments.notebooks, dict(arguments.parameters), **options, progress=True)
     print(f"Open {arguments.out / 'index.html'}")
+
+
+def _sweep(arguments: argparse.Namespace) -> None:
+    grid: dict[str, list[str]] = {}
+    for name, text in arguments.parameters:
+        grid.setdefault(name, []).extend(value.strip() for value in re.split(r",(?![^\[]*\])", text))
+    options = {name: getattr(arguments, name) for name in ("profile", "out", "scheduler", "workers")}
+    table, path = study.sweep(arguments.notebook, grid, **options, progress=True), arguments.out / "sweep.csv"
+    if n_failed := (table["status"] == "failed").sum():
+        raise study.NotebookError(
+            f"{n_failed} of {len(table)} runs failed. {path} says why. The same command redoes them."
+        )
+    print(f"See {path}")
+
+
+def _lab(arguments: argparse.Namespace) -> None:
+    print(f"Copied {len(copy_study(arguments.folder))} new files to {arguments.folder}.", flush=True)
+    open_lab(arguments.folder)
 
 
 def _reduce(arguments: argparse.Namespace) -> None:

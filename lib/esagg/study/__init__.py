@@ -1,5 +1,7 @@
 """Running the notebooks, and what a notebook uses to hand over its results."""
 
+from typing import Any
+
 from esagg.study._outputs import (
     finding,
     handed_over,
@@ -24,5 +26,15 @@ __all__ = [
     "run",
     "save_figure",
     "save_table",
+    "sweep",
     "verdict",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Dask is slow to load, and every notebook imports this package.
+    if name == "sweep":
+        from esagg.study._sweep import sweep
+
+        return sweep
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

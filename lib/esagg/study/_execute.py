@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,9 +18,11 @@ from nbclient.exceptions import DeadKernelError
 from esagg.study._notebook import Notebook
 from esagg.study._outputs import OUT_VARIABLE, SkippedNotebook
 
+_THREAD_VARIABLES = ("ESAGG_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
 
 def execute(
-    notebook: Notebook, overrides: Mapping[str, Any], out: Path, progress: bool
+    notebook: Notebook, overrides: Mapping[str, Any], out: Path, threads: int | None, progress: bool
 ) -> tuple[nbformat.NotebookNode, tuple[str, str] | None]:
     """The executed notebook, and the name and text of the error that stopped it, if one did."""
 
@@ -32,6 +35,7 @@ def execute(
                 OUT_VARIABLE: str(out.resolve()).replace("$", "$$"),
                 "MPLBACKEND": "module://matplotlib_inline.backend_inline",
             }
+            environment |= dict.fromkeys(_THREAD_VARIABLES if threads else (), str(threads))
             return KernelSpec(argv=command, language="python", env=environment)
 
     failure = None
@@ -59,6 +63,13 @@ def execute(
     if failure is None and any(cell.metadata["papermill"]["status"] != "completed" for cell in result.cells):
         raise KeyboardInterrupt
     return _tidied(result), failure
+
+
+def warnings_in(executed: nbformat.NotebookNode) -> list[str]:
+    """What esagg warned the user of, who may never open the notebook."""
+    outputs = (output for cell in executed.cells for output in cell.get("outputs", ()))
+    errors = "".join(output["text"] for output in outputs if output.get("name") == "stderr")
+    return list(dict.fromkeys(re.findall(r":\d+: UserWarning: (.*)", errors)))
 
 
 def _tidied(result: nbformat.NotebookNode) -> nbformat.NotebookNode:

@@ -1,29 +1,55 @@
-"""A run's `index.html`: its findings, figures and tables."""
+"""A run's pages: `index.html` with its findings, figures and tables, and one for each notebook."""
 
+import csv
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jinja2 import Environment
+from jinja2 import DictLoader, Environment
 
+from esagg.io._csv import unguarded
 from esagg.io._files import replacing_file
 
-_PAGE = """<!doctype html>
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
+
+_ROWS = 40  # of a table on the page
+
+_BASE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>esagg study</title>
+<meta http-equiv="Content-Security-Policy" content="script-src 'none'">
+<title>{{ title }}</title>
 <style>
   body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; color: #222 }
-  img { max-width: 100%; margin: 1rem 0 }
+  img { max-width: 100%; height: auto; margin: 1rem 0 }
   h2 { margin-top: 3rem; border-top: 1px solid #ddd; padding-top: 1.5rem }
   .about { color: #555; font-size: 0.9rem; overflow-wrap: anywhere }
-  a { color: #0072b2 }
+  a, summary { color: #0072b2; cursor: pointer }
+  details, pre, .output_subarea, math[display=block] { overflow-x: auto }
+  math[display=block] { margin: 1rem 0; padding: 0.2rem 0 }
+  table { border-collapse: collapse; border: 0; margin: 0.7rem 0; font-size: 0.85rem }
+  th, td { border: 0; border-bottom: 1px solid #ddd; padding: 0.2rem 0.6rem; text-align: left }
+  pre { font-size: 0.78rem; margin: 0.6rem 0 }
+  .highlight { padding: 0.1rem 0.7rem; margin: 0.7rem 0 }
+  blockquote { margin: 1rem 0; padding: 0 1rem; border-left: 4px solid #e69f00 }
 </style>
+{% block body %}{% endblock %}
+</html>
+"""
+
+_NOTEBOOK = """{% extends "base" %}{% block body %}
+<p><a href="../index.html">All results of this run</a></p>
+{{ cells | safe }}
+{% endblock %}"""
+
+_INDEX = """{% extends "base" %}{% block body %}
 <h1>How far can an energy system model be shrunk?</h1>
 <ul>
 {% for name, notebook in notebooks.items() %}
-  <li><a href="#{{ name | urlencode }}">{{ notebook.title }}</a></li>
+  <li><a href="#{{ name | urlencode }}">{{ notebook.title }}</a>{{ " (skipped)" if notebook.skipped }}</li>
 {% endfor %}
 </ul>
 {% for name, notebook in notebooks.items() %}
@@ -31,23 +57,73 @@ _PAGE = """<!doctype html>
 {% if notebook.skipped %}
 <p>Skipped: {{ notebook.skipped }}</p>
 {% else %}
+<p>
+  {% if exists("notebooks/" ~ name ~ ".html") %}
+  <a href="notebooks/{{ name | urlencode }}.html">Read it</a>, or
+  {% endif %}
+  <a href="notebooks/{{ name | urlencode }}.ipynb">download {{ name }}.ipynb</a>
+</p>
 <p class="about">
-  <a href="notebooks/{{ name | urlencode }}.ipynb">{{ name }}.ipynb</a>
-  ran for {{ notebook.seconds | round | int }} s with
-  {% for key, value in notebook.parameters.items() %}
+  It ran for {{ notebook.seconds | round | int }} s with
+  {% for key, value in notebook.parameters.items() if value != "" %}
   {{ key }} = {{ value }}{{ "." if loop.last else ";" }}
   {% endfor %}
 </p>
+{% for text in notebook.warnings %}<blockquote>Warning: {{ text }}</blockquote>{% endfor %}
 <ul>{% for text in notebook.findings %}<li>{{ text }}</li>{% endfor %}</ul>
 {% for path in notebook.figures %}<img src="{{ path | urlencode }}" alt="{{ path }}">{% endfor %}
-<p class="about">{% for path in notebook.tables %}<a href="{{ path | urlencode }}">{{ path }}</a> {% endfor %}</p>
+{% for path in notebook.tables if exists(path) %}
+{% set rows = first_rows(path) %}
+<details{{ " open" if path.endswith("_findings.csv") }}>
+  <summary>{{ path }}</summary>
+  <table>
+  {% for row in rows[:most_rows + 1] %}{% set tag = "th" if loop.first else "td" %}
+    <tr>{% for cell in row %}<{{ tag }}>{{ cell }}</{{ tag }}>{% endfor %}</tr>
+  {% endfor %}
+  </table>
+  <p class="about"><a href="{{ path | urlencode }}">{{ "All rows" if rows[most_rows + 1:] else "Download" }}</a></p>
+</details>
+{% endfor %}
 {% endif %}
 {% endfor %}
-</html>
-"""
+{% endblock %}"""
+
+_PAGES = Environment(
+    loader=DictLoader({"base": _BASE, "index": _INDEX, "notebook": _NOTEBOOK}), autoescape=True, trim_blocks=True
+)
 
 
 def write_page(summary: Mapping[str, Any], folder: Path) -> None:
-    page = Environment(autoescape=True, trim_blocks=True).from_string(_PAGE).render(summary)
-    with replacing_file(folder / "index.html") as scratch:
-        scratch.write_text(page, "utf-8")
+    def first_rows(name: str) -> list[list[str]]:
+        with (folder / name).open(encoding="utf-8", errors="replace", newline="") as table:
+            return [[_short(cell) for cell in row] for row in islice(csv.reader(table), _ROWS + 2)]
+
+    def exists(name: str) -> bool:
+        return (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve())
+
+    _write(
+        folder / "index.html",
+        "index",
+        title="esagg study",
+        **summary,
+        first_rows=first_rows,
+        exists=exists,
+        most_rows=_ROWS,
+    )
+
+
+def write_notebook_page(notebook: "NotebookNode", title: str, path: Path) -> None:
+    from esagg.study._render import rendered
+
+    _write(path, "notebook", title=title, cells=rendered(notebook))
+
+
+def _short(cell: str) -> str:
+    whole, point, decimals = cell.partition(".")
+    is_long_number = whole.removeprefix("-").isdecimal() and point and decimals.isdecimal() and len(decimals) > 3
+    return f"{float(cell):.{4 if abs(float(cell)) < 1e4 else 8}g}" if is_long_number else unguarded(cell)
+
+
+def _write(path: Path, template: str, /, **values: Any) -> None:
+    with replacing_file(path) as scratch:
+        scratch.write_text(_PAGES.get_template(template).render(values), "utf-8")

@@ -15,7 +15,7 @@ from esagg._threads import available_threads
 from esagg.errors import InputError, _check_choice, _suggestion
 from esagg.io._files import FORMAT, FilePath, check_format, read_bytes, replacing_file, replacing_files, write_json
 from esagg.study._outputs import NOTES, SkippedNotebook
-from esagg.study._page import write_page
+from esagg.study._page import write_notebook_page, write_page
 
 if TYPE_CHECKING:
     from esagg.study._notebook import Notebook
@@ -58,20 +58,33 @@ def run(
         notebook.path.resolve().parent.parent for notebook in chosen if notebook.path.parent.name == "notebooks"
     }:
         raise InputError(f"--out {folder} would overwrite the notebooks themselves. Use --in-place, or another folder.")
-    overrides = [notebook.overrides(profile, given) for notebook in chosen]
+    work = [(notebook, notebook.overrides(profile, given)) for notebook in chosen]
+    return run_into(folder, work, profile, list(given), in_place=in_place, progress=progress)
 
+
+def run_into(
+    folder: Path,
+    work: list[tuple["Notebook", dict[str, Any]]],
+    profile: str,
+    given: list[str],
+    *,
+    threads: int | None = None,
+    in_place: bool = False,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Run each notebook with its values, of which the user has set those in `given`."""
     summary: dict[str, Any] = {
         "format": FORMAT,
         "profile": profile,
         "notebooks": _earlier_notebooks(folder / "run.json"),
     }
-    summary["parameters"] = {name: values[name] for values in overrides for name in given if name in values}
+    summary["parameters"] = {name: values[name] for _, values in work for name in given if name in values}
     summary["versions"] = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    summary["threads"] = available_threads()
-    for position, (notebook, values) in enumerate(zip(chosen, overrides, strict=True), start=1):
+    summary["threads"] = threads or available_threads()
+    for position, (notebook, values) in enumerate(work, start=1):
         if progress:
-            print(f"[{position}/{len(chosen)}] {notebook.name}", file=sys.stderr, flush=True)
-        entry = {"title": notebook.title, "profile": profile, **_run_one(notebook, values, folder, progress)}
+            print(f"[{position}/{len(work)}] {notebook.name}", file=sys.stderr, flush=True)
+        entry = {"title": notebook.title, "profile": profile, **_run_one(notebook, values, folder, threads, progress)}
         summary["notebooks"] = entries = dict(sorted({**summary["notebooks"], notebook.name: entry}.items()))
         summary["seconds"] = round(sum(each["seconds"] for each in entries.values()), 1)
         write_json(summary, folder / "run.json")
@@ -79,19 +92,23 @@ def run(
         if in_place and "skipped" not in entry:
             _store(notebook, entry, folder)
         if progress:
+            for text in entry.get("warnings", ()):
+                print(f"      warning: {text}", file=sys.stderr)
             outcome = f"skipped: {entry['skipped']}" if "skipped" in entry else f"done in {entry['seconds']:.0f} s"
             print(f"      {outcome}", file=sys.stderr, flush=True)
     return summary
 
 
-def _run_one(notebook: "Notebook", overrides: dict[str, Any], folder: Path, progress: bool) -> dict[str, Any]:
+def _run_one(
+    notebook: "Notebook", overrides: dict[str, Any], folder: Path, threads: int | None, progress: bool
+) -> dict[str, Any]:
     import nbformat
 
-    from esagg.study._execute import execute
+    from esagg.study._execute import execute, warnings_in
 
     started, failed = perf_counter(), Path("failed", notebook.path.name)
     with replacing_files(folder) as scratch:
-        executed, failure = execute(notebook, overrides, scratch, progress)
+        executed, failure = execute(notebook, overrides, scratch, threads, progress)
         if failure and failure[0] == SkippedNotebook.__name__:
             nothing: dict[str, Any] = {"results": {}, "findings": [], "figures": [], "tables": []}
             return {"parameters": notebook.defaults | overrides, "seconds": 0.0, "skipped": failure[1], **nothing}
@@ -104,6 +121,7 @@ def _run_one(notebook: "Notebook", overrides: dict[str, Any], folder: Path, prog
             raise NotebookError(
                 f"{notebook.name} failed: {kind}: {cause}. See {folder / failed}. Earlier results are intact."
             )
+        write_notebook_page(executed, notebook.title, scratch / "notebooks" / f"{notebook.name}.html")
         lines = (scratch / NOTES).read_text("utf-8").splitlines() if (scratch / NOTES).exists() else []
         (scratch / NOTES).unlink(missing_ok=True)
     (folder / failed).unlink(missing_ok=True)
@@ -111,6 +129,7 @@ def _run_one(notebook: "Notebook", overrides: dict[str, Any], folder: Path, prog
     return {
         "parameters": notebook.defaults | overrides,
         "seconds": round(perf_counter() - started, 1),
+        "warnings": warnings_in(executed),
         "results": {name: value for note in notes for name, value in note.get("results", {}).items()},
         **{
             f"{kind}s": list(dict.fromkeys(note[kind] for note in notes if kind in note))

@@ -1,0 +1,79 @@
+"""One run of a sweep, packed so that a worker needs no file of the user's disk."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import nbformat
+from jupyter_core.utils import ensure_event_loop
+
+from esagg._threads import available_threads
+from esagg.errors import InputError
+from esagg.study._notebook import Notebook
+from esagg.study._run import NotebookError, run_into
+
+Files = dict[str, bytes]  # by relative path
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: dict[str, Any] | None
+    error: str
+    files: Files
+
+
+def packed(path: Path) -> Files:
+    """A file, or a folder's files, under its own name."""
+    path = path.resolve()
+    members = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return {member.relative_to(path.parent).as_posix(): member.read_bytes() for member in members if member.is_file()}
+
+
+def unpack(files: Files, folder: Path) -> None:
+    for name, content in files.items():
+        if not (folder / name).resolve().is_relative_to(folder.resolve()):
+            raise NotebookError(f"A run returned the file {name!r}, which lies outside its folder.")
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+def digest(*parts: Any) -> str:
+    text = json.dumps(parts, sort_keys=True, default=lambda content: hashlib.sha256(content).hexdigest())
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def run_job(
+    name: str,
+    source: str,
+    profile: str,
+    values: Mapping[str, Any],
+    inputs: Mapping[str, Files],
+    slots: Mapping[str, int],
+) -> Outcome:
+    """On a worker. `inputs` are the files that parameters name, and `slots` the runs at a time on each host."""
+    from distributed import get_worker
+
+    threads = max(1, available_threads() // slots.get(get_worker().ip, 1))
+    # Jupyter would leave an event loop open for each run.
+    with TemporaryDirectory() as scratch, closing(ensure_event_loop()):
+        out, moved = Path(scratch, "out"), {}
+        for parameter, files in inputs.items():
+            unpack(files, Path(scratch, "in", parameter))
+            moved[parameter] = str(Path(scratch, "in", parameter, Path(next(iter(files))).parts[0]))
+        notebook = Notebook(Path(f"{name}.ipynb"), nbformat.reads(source, as_version=4))
+        summary, error = None, ""
+        try:
+            summary = run_into(out, [(notebook, {**values, **moved})], profile, list(values), threads=threads)
+            summary["parameters"] = dict(values)
+            summary["notebooks"][name]["parameters"] |= values
+        except (InputError, NotebookError) as failure:
+            error = str(failure).partition(f" See {out}")[0]
+            for parameter, path in moved.items():
+                error = error.replace(path, values[parameter])
+        files = {path.removeprefix("out/"): content for path, content in packed(out).items()}
+    return Outcome(summary, error, {path: content for path, content in files.items() if path != "run.json"})

@@ -1,0 +1,224 @@
+"""A grid of parameters over a notebook, on Dask. A run is kept as soon as it ends, named by all its inputs."""
+
+import json
+import logging
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+from distributed import Client, LocalCluster, as_completed
+
+from esagg._shipped import example_files
+from esagg._threads import available_threads
+from esagg.errors import InputError, _check_choice, _check_count
+from esagg.io._csv import write_table
+from esagg.io._files import FilePath, check_format, replacing_files, write_json
+from esagg.study._job import Files, Outcome, digest, packed, run_job, unpack
+from esagg.study._notebook import PROFILES, Notebook, find_notebooks
+from esagg.study._page import write_page
+
+_MOST_WORKERS = 8  # by default. Each holds a model of its own in memory.
+_LOOPBACK = "127.0.0.1"
+
+
+@dataclass
+class _Run:
+    swept: dict[str, Any]
+    values: dict[str, Any]  # with the profile's
+    inputs: dict[str, str]  # the parameters that name a file or folder
+    folder: Path
+    error: str = ""
+
+    def entry(self) -> dict[str, Any] | None:
+        """The notebook's record, once the run has ended well."""
+        try:
+            summary = json.loads((self.folder / "run.json").read_bytes())
+            stored_format, (entry,) = summary["format"], summary["notebooks"].values()
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        check_format(stored_format, self.folder / "run.json")
+        return entry
+
+
+def sweep(
+    notebook: str | int,
+    grid: Mapping[str, Sequence[Any]],
+    *,
+    profile: str = "default",
+    out: FilePath = "runs/sweep",
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Run a notebook for every combination of the grid's values, and return what `sweep.csv` holds.
+
+    Run again into the same folder, it redoes only what failed, or whose notebook, parameters or data changed.
+
+    Args:
+        grid: The values of each parameter. One that names a file or folder is sent along with the run.
+        scheduler: The address of a Dask scheduler whose workers have esagg. By default a local cluster starts.
+        workers: Runs at a time on the local cluster: by default one a core, up to 8. They share out the threads.
+    """
+    _check_choice("profile", profile, PROFILES)
+    if workers is not None and scheduler is not None:
+        raise InputError("workers is for the local cluster. A scheduler brings its own, so leave one of the two out.")
+    (chosen,), folder = find_notebooks([notebook]), Path(out)
+    runs, inputs = _planned(chosen, grid, profile, folder)
+    waiting = [run for run in runs if run.entry() is None]
+    size = min(available_threads(), _MOST_WORKERS) if workers is None else _check_count("workers", workers, 1)
+
+    def say(text: str) -> None:
+        if progress:
+            print(text, file=sys.stderr, flush=True)
+
+    say(f"{len(runs)} runs of {chosen.name}, of which {len(runs) - len(waiting)} are done already.")
+    if waiting:
+        with _client(scheduler, min(size, len(waiting))) as client:
+            _write_overview(runs, folder)
+            if not client.nthreads():
+                say("The scheduler has no worker yet. Waiting for one.")
+            for number, (run, outcome) in enumerate(_outcomes(client, chosen, profile, waiting, inputs), start=1):
+                _keep(run, outcome)
+                _write_overview(runs, folder)
+                setting = ", ".join(f"{name} = {value}" for name, value in run.swept.items())
+                say(f"[{number}/{len(waiting)}] {setting}: {run.error or 'done'}")
+    return _write_overview(runs, folder)
+
+
+def _planned(
+    notebook: Notebook, grid: Mapping[str, Sequence[Any]], profile: str, folder: Path
+) -> tuple[list[_Run], dict[str, Files]]:
+    if not grid:
+        raise InputError("A sweep needs at least one parameter, such as -p n_periods 4,8,12.")
+    for name, values in grid.items():
+        _check_choice(f"The parameters of {notebook.name}", name, notebook.defaults)
+        if isinstance(values, str) or not len(values):
+            raise InputError(f"The sweep needs a list with at least one value for {name}, not {values!r}.")
+    code = [cell.source for cell in notebook.content.cells], version("esagg")
+    examples = [path.read_bytes() for path in example_files()]
+    common, runs, inputs, digests = digest(code, examples), {}, {}, {}
+    for setting in product(*grid.values()):
+        values = notebook.overrides(profile, dict(zip(grid, setting, strict=True)))
+        paths = {name: value for name, value in (notebook.defaults | values).items() if _names_files(value)}
+        for path in set(paths.values()) - set(inputs):
+            if folder.resolve().is_relative_to(Path(path).resolve()):
+                raise InputError(f"--out {folder} lies inside the input {path}. Choose another folder.")
+            inputs[path] = packed(Path(path))
+            digests[path] = digest(inputs[path])
+        key = digest(common, notebook.defaults | values, [digests[path] for path in paths.values()])
+        runs[key] = _Run({name: values[name] for name in grid}, values | paths, paths, folder / "runs" / key)
+    return list(runs.values()), inputs
+
+
+def _names_files(value: object) -> bool:
+    try:
+        return (
+            isinstance(value, str)
+            and value != ""
+            and (Path(value).is_file() or any(path.is_file() for path in Path(value).rglob("*")))
+        )
+    except (OSError, ValueError):  # such as text too long for a name
+        return False
+
+
+@contextmanager
+def _client(scheduler: str | None, size: int) -> Iterator[Client]:
+    with ExitStack() as stack:
+        if scheduler is None:
+            # Each run has a kernel process of its own, so the workers can be threads, which start at once.
+            cluster = LocalCluster(
+                n_workers=1,
+                threads_per_worker=size,
+                processes=False,
+                host=_LOOPBACK,
+                protocol="tcp://",
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0", "dashboard": False},
+            )
+            yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            return
+        try:
+            client = stack.enter_context(Client(scheduler, timeout=10, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {scheduler}: {error}. Check the address, or leave it out."
+            ) from error
+        yield client
+
+
+def _outcomes(
+    client: Client, notebook: Notebook, profile: str, runs: list[_Run], inputs: dict[str, Files]
+) -> Iterator[tuple[_Run, Outcome]]:
+    client.wait_for_workers(1)
+    slots: Counter[str] = Counter()
+    for address, host in client.run(lambda dask_worker: dask_worker.ip).items():
+        slots[host] += client.nthreads().get(address, 0)
+    bare = nbformat.from_dict(
+        notebook.content
+        | {"cells": [cell | {"outputs": []} if "outputs" in cell else cell for cell in notebook.content.cells]}
+    )
+    source = nbformat.writes(bare)
+    with warnings.catch_warnings():
+        # Data that is part of a task, unlike scattered data, outlives the worker that held it.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        sent = {
+            path: client.submit(dict, tuple(inputs[path].items()), pure=False)
+            for path in {path for run in runs for path in run.inputs.values()}
+        }
+    pending = {}
+    for run in runs:
+        own = {name: sent[path] for name, path in run.inputs.items()}
+        future = client.submit(
+            run_job, notebook.name, source, profile, run.values, own, dict(slots), key=f"esagg-{run.folder.name}"
+        )
+        pending[future] = run
+    for future in as_completed(list(pending), loop=client.loop):
+        try:
+            outcome = future.result()
+        except Exception as error:  # such as a run that kills each worker, or a worker without esagg
+            outcome = Outcome(None, f"{type(error).__name__}: {error}", {})
+        yield pending.pop(future), outcome
+        future.release()
+
+
+def _keep(run: _Run, outcome: Outcome) -> None:
+    with replacing_files(run.folder, outdated=["failed/*"]) as scratch:
+        unpack(outcome.files, scratch)
+    run.error = outcome.error
+    if outcome.summary is not None:
+        write_page(outcome.summary, run.folder)
+        write_json(outcome.summary, run.folder / "run.json")  # last, since it marks the run as done
+
+
+def _write_overview(runs: list[_Run], folder: Path) -> pd.DataFrame:
+    rows = []
+    for run in runs:
+        entry = run.entry()
+        status = ("failed" if run.error else "waiting") if entry is None else "skipped" if "skipped" in entry else "ok"
+        entry = entry or {}
+        row = {name: json.dumps(value) if isinstance(value, list) else value for name, value in run.swept.items()}
+        about = {
+            "seconds": entry.get("seconds"),
+            "error": run.error or entry.get("skipped", ""),
+            "folder": f"runs/{run.folder.name}",
+        }
+        taken = {*row, "status", *about}
+        results = {
+            f"result_{name}" if name in taken else name: value for name, value in entry.get("results", {}).items()
+        }
+        rows.append(row | {"status": status} | results | about)
+    table = pd.DataFrame(rows)
+    table = table[[*table.columns.drop(list(about)), *about]]
+    write_table(table, folder / "sweep.csv")
+    return table
