@@ -169,3 +169,5 @@ def test_maps_of_format_1_still_open():
     assert regions.labels.to_dict() == sites.labels.to_dict() == {"a": 0, "b": 1, "c": 0}
     assert (regions.names, regions.rules) == (("west", "east"), {"capital_cost": "max"})
     assert steps.labels.tolist() == [0, 1, 1]
+    assert sites.land_shares is None
+    assert esagg.read_map(STORED / "format1/sites_with_land.json").land_shares == (0.25, 0.75, 1.0)
