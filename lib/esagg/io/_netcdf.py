@@ -39,7 +39,7 @@ def write_netcdf(system: System, path: Path) -> None:
         dataset.to_netcdf(scratch, engine="netcdf4", encoding=compressed)
 
 
-def load_dataset(path: Path) -> xr.Dataset:
+def load_dataset(path: Path, advice: str = "A system is a folder or a .nc file.") -> xr.Dataset:
     """A small file can declare huge arrays, so their sizes are checked before any is read."""
     import netCDF4
 
@@ -51,7 +51,7 @@ def load_dataset(path: Path) -> xr.Dataset:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Damage shows in HDF5, netCDF4 or xarray's decoding, in any way.
-        raise InputError(f"{path} is not a readable netCDF file. A system is a folder or a .nc file.") from error
+        raise InputError(f"{path} is not a readable netCDF file. {advice}") from error
 
 
 def system_of_dataset(dataset: xr.Dataset, path: Path) -> System:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ import xarray as xr
 
 from esagg.errors import InputError
 from esagg.io._files import FORMAT, FilePath, check_format, replacing_file
+from esagg.io._netcdf import load_dataset
 from esagg.scenarios import Fit
 from esagg.scenarios._copulas import COPULAS
 from esagg.scenarios._marginals import FAMILIES
@@ -38,12 +40,9 @@ def write_fit(fit: Fit, path: FilePath) -> None:
 
 def read_fit(path: FilePath) -> Fit:
     """The fit that `write_fit` saved. It gives the same samples."""
-    try:
-        dataset = xr.load_dataset(path, engine="netcdf4")
-    except FileNotFoundError as error:
-        raise InputError(f"{path} cannot be read: there is no such file. Check the path.") from error
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path} is not a readable netCDF file. Give a file that write_fit made.") from error
+    if not Path(path).exists():
+        raise InputError(f"{path} cannot be read: there is no such file. Check the path.")
+    dataset = load_dataset(Path(path), "Give a file that write_fit made.")
     if "esagg_fit" not in dataset.attrs:
         raise InputError(f"{path} is netCDF, but not a fit that write_fit made.")
 

@@ -58,10 +58,10 @@ def components(
     site_mean, site_revenue = (mix * energy).sum(axis=1) / hours.sum(), (mix * revenue).sum(axis=1)
     fleet_mean, mean_cost = fleet_profile @ hours / hours.sum(), (fleet * cost).sum() / fleet.sum()
     shape = hours * (fleet_profile / fleet_mean if fleet_mean else 1.0)
-    # Prices are taken from the first site's, so that equal ones leave exactly nothing to the grid.
-    above_first = nodal - nodal[:, :1]
-    zonal, at_node = nodal[:, 0] + above_first.mean(axis=1), shape @ above_first
-    grid = site_mean * (at_node - at_node.mean())
+    # Sites are summed alike and set against the first, so that equal prices leave exactly nothing to the grid.
+    zonal, at_node = nodal.mean(axis=1), np.einsum("t,ts->s", shape, nodal)
+    above_first = at_node - at_node[0]
+    grid = site_mean * (above_first - above_first.mean())
     by_site = {
         "yield": site_mean * (hours @ zonal) - mean_cost,
         "resource": site_mean * ((shape - hours) @ zonal),
@@ -83,7 +83,7 @@ def _sums(
     # Blocks follow the array's own order in memory.
     by_time = abs(values.strides[0]) >= abs(values.strides[1])
     length = values.shape[0 if by_time else 1]
-    size = max(8 if by_time else 1, _CACHED * length // values.size)
+    size = max(16 if by_time else 1, _CACHED * length // values.size)
     for first in range(0, length, size):
         steps, sites = (slice(first, first + size), slice(None))[:: 1 if by_time else -1]
         block = values[steps, sites].astype(float, copy=False)
@@ -96,7 +96,7 @@ def _sums(
         if paid.shape[1] == 1:
             revenue[sites] += (paid[:, 0] @ flat).reshape(block.shape[1:])
         else:
-            revenue[sites] += np.einsum("tsi,ts->si", block, paid)
+            revenue[sites] += (paid.T[:, None] @ block.transpose(1, 0, 2))[:, 0]
     if not np.isfinite(energy).all():
         sites_with_gaps = profiles.get_index("site")[~np.isfinite(energy).all(axis=1)]
         raise InputError(
