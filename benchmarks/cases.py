@@ -15,14 +15,15 @@ HIGHS_METHODS = {
     "ipx": {"solver": "ipx", "run_crossover": "off"},
     "hipo": {"solver": "hipo", "run_crossover": "off"},
 }
+EIGHT_COUNTRIES = ["AT", "CH", "CZ", "DE", "ES", "FR", "IT", "PL"]
 
 
 def system_named(name: str) -> esagg.System:
-    """One of `europe`, `2016`, `europe/24` for steps of 24 hours, or `europe*5` for five weather years."""
-    if name == "2016":
+    """One of `europe`, `2016`, `2016 eight`, `europe/24` for steps of 24 hours, or `europe*5` for five years."""
+    if name.startswith("2016"):
         from real_systems import system_2016
 
-        return system_2016(real_data())
+        return system_2016(real_data(), EIGHT_COUNTRIES if name == "2016 eight" else None)
     system = esagg.load_example("europe")
     if "/" in name:
         return esagg.StepMap.even(8760, int(name.partition("/")[2])).apply(system)

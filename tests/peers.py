@@ -7,6 +7,8 @@ import pandas as pd
 import pypsa
 import xarray as xr
 
+import esagg
+
 
 def pypsa_network(system):
     """The network, and a function that adds what PyPSA has no component for. One scenario only."""
@@ -108,3 +110,46 @@ def pypsa_optimum(system, **solver_options):
     # Without crossover, HiGHS's interior point methods may end near the optimum and call it "unknown".
     assert status in (("ok", "optimal"), ("ok", "unknown")), status
     return network.objective - system.components.eval("capital_cost * existing").sum(), network
+
+
+TSAM_CLUSTERINGS = {
+    "medoid": {"method": "hierarchical", "representation": "medoid"},
+    "distribution": {"method": "hierarchical", "representation": "distribution"},
+    "distribution_minmax": {"method": "hierarchical", "representation": "distribution_minmax"},
+    "kmeans": {"method": "kmeans"},
+    "kmaxoids": {"method": "kmaxoids"},
+}
+TSAM_EXTREMES = (None, "append", "new_cluster")
+
+
+def on_tsam_days(system, n_periods, clustering, extremes=None, linked=True):
+    """The system on tsam's representatives: `n_periods` in all, the extreme days among them.
+
+    Those are the days with the peak of total demand, with the least wind, and with the least wind and sun.
+    """
+    import tsam
+
+    series, kinds = system.series(), system.series_kinds()
+    relative = (series / series.mean()).T.groupby(kinds).mean().T
+    totals = {
+        "all demand": series.loc[:, kinds == "demand"].sum(axis=1),
+        "all wind": relative.filter(like="shore").mean(axis=1),
+        "all weather": relative.drop(columns="demand").mean(axis=1),
+    }
+    frame = series.assign(**totals) if extremes else series
+    kept = extremes and tsam.ExtremeConfig(extremes, max_value=["all demand"], min_period=["all wind", "all weather"])
+    for n_clusters in range(n_periods, 0, -1):
+        np.random.seed(0)  # noqa: NPY002 tsam's k-means and k-maxoids draw from the global generator.
+        cluster = tsam.ClusterConfig(**TSAM_CLUSTERINGS[clustering])
+        result = tsam.aggregate(frame, n_clusters, cluster=cluster, extremes=kept)
+        groups = pd.factorize(np.asarray(result.cluster_assignments))[0]
+        if groups.max() < n_periods:
+            break
+    told, n_demands = result.reconstructed[series.columns].to_numpy(), system.demand[0].size
+    system = system.replace(
+        demand=system.demand.copy(data=told[:, :n_demands].reshape(system.demand.shape).clip(0)),
+        availability=system.availability.copy(data=told[:, n_demands:].clip(0, 1)),
+    )
+    first = np.unique(groups, return_index=True)[1]
+    days = esagg.PeriodMap(groups, first, [range(24)] * len(first), "medoid", 24, 1.0, len(series))
+    return days.apply(system, linked=linked)
