@@ -6,7 +6,7 @@ from esagg import buildings, optimize, scenarios, spatial, technological, tempor
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system
 from esagg.io import from_pypsa, read_map, read_series, read_system, to_pypsa, write_map, write_system
-from esagg.optimize import Certificate, Deployment, Pathway, Plan, certify, deploy, solve
+from esagg.optimize import Certificate, Deployment, Pathway, Plan, certify, deploy, refine_periods, solve
 from esagg.spatial import RegionMap, cluster_regions
 from esagg.system import System, Timeline
 from esagg.technological import SiteMap, cluster_sites
@@ -39,6 +39,7 @@ __all__ = [
     "read_map",
     "read_series",
     "read_system",
+    "refine_periods",
     "scenarios",
     "solve",
     "spatial",

@@ -2,6 +2,7 @@
 
 from esagg.optimize._certify import Certificate, certify
 from esagg.optimize._exactness import exact_intervals, net_load_shares
+from esagg.optimize._feedback import refine_periods
 from esagg.optimize._pathway import Pathway
 from esagg.optimize._refine import Refinement, refine_partition
 from esagg.optimize._results import Deployment, Plan
@@ -21,5 +22,6 @@ __all__ = [
     "exact_intervals",
     "net_load_shares",
     "refine_partition",
+    "refine_periods",
     "solve",
 ]
