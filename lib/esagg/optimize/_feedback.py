@@ -13,6 +13,7 @@ from esagg.optimize._results import Deployment
 from esagg.optimize._solve import _require_system, deploy, solve
 from esagg.system import System
 from esagg.temporal import PeriodMap, StepMap, cluster_periods
+from esagg.temporal._apply import require_chronological
 from esagg.temporal._quadrature import nearest_groups, weighted_periods
 from esagg.temporal._represent import segment_starts
 
@@ -51,6 +52,7 @@ def refine_periods(
     """
     started = perf_counter()
     _require_system(system)
+    require_chronological(system, "refine_periods")
     n_rounds = _check_count("n_rounds", n_rounds, 1)
     random = np.random.default_rng(_check_count("seed", seed, 0))
     plain = cluster_periods(system, n_periods, n_segments=n_segments, period_hours=period_hours)
