@@ -3,27 +3,18 @@
 Times are processor seconds on one thread, from the full system to a plan. They count every solve of the search.
 """
 
-import os
 import warnings
 from collections.abc import Callable
 from functools import partial
-from time import process_time
-from typing import Any
 
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import esagg
 from cases import system_named
-from harness import HERE, report
+from harness import HERE, on_one_thread, processor_time, report
 from peers import on_tsam_days
 
 GAP = 1e-4
-
-
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    started = process_time()
-    return work(), process_time() - started
 
 
 def on_refined_days(system: esagg.System, n_periods: int) -> esagg.System:
@@ -31,7 +22,7 @@ def on_refined_days(system: esagg.System, n_periods: int) -> esagg.System:
 
 
 def priced(reduce: Callable[[], esagg.System], system: esagg.System, proof: esagg.Certificate) -> dict[str, float]:
-    plan, seconds = timed(lambda: esagg.solve(reduce(), gap=GAP))
+    plan, seconds = processor_time(lambda: esagg.solve(reduce(), gap=GAP))
     least, most = proof.regret(esagg.deploy(plan.capacities, system, gap=GAP).cost)
     error = plan.cost / proof.upper - 1
     return {"error_pct": 100 * error, "least_pct": 100 * least, "most_pct": 100 * most, "seconds": seconds}
@@ -39,15 +30,14 @@ def priced(reduce: Callable[[], esagg.System], system: esagg.System, proof: esag
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    os.environ["ESAGG_THREADS"] = "1"
-    threadpool_limits(1)
+    on_one_thread()
     settings = pd.read_csv(HERE / "results" / "tsam_settings.csv")
     best = settings.loc[settings.groupby(["system", "n_periods"], sort=False)["deployed_cost"].idxmin()]
     esagg.solve(system_named("europe/24"))  # compiles the solver
     rows = []
     for name, sizes in best.groupby("system"):
         system = system_named(name)
-        proof, proof_seconds = timed(partial(esagg.certify, system, 2 * GAP, progress=False))
+        proof, proof_seconds = processor_time(partial(esagg.certify, system, 2 * GAP, progress=False))
         for each in sizes.itertuples():
             extremes = None if each.extremes == "none" else each.extremes
             ours = priced(partial(on_refined_days, system, each.n_periods), system, proof)

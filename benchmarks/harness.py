@@ -9,10 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from esagg._threads import available_threads
 from esagg.io._csv import write_table
@@ -58,15 +59,26 @@ def _run(pipe: Any, prepare: Callable[..., Callable[[], Any]], arguments: tuple[
     pipe.send(Measured(seconds, peak, result))
 
 
+def on_one_thread() -> None:
+    os.environ["ESAGG_THREADS"] = "1"
+    threadpool_limits(1)
+
+
+def processor_time(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result, and the seconds that this process worked for it."""
+    started = process_time()
+    return work(), process_time() - started
+
+
 def real_data() -> Path:
     if "ESAGG_TEST_DATA" not in os.environ:
         raise SystemExit("This benchmark needs the real data: set ESAGG_TEST_DATA (docs/benchmarks.md).")
     return Path(os.environ["ESAGG_TEST_DATA"])
 
 
-def report(rows: list[dict[str, Any]], name: str, *packages: str) -> None:
+def report(rows: list[dict[str, Any]], name: str, *packages: str, folder: Path = HERE / "results") -> None:
     table = pd.DataFrame(rows)
     print(table.to_string(index=False, float_format="{:.4g}".format), flush=True)
     versions = " ".join(f"{package}={version(package)}" for package in ("esagg", *packages))
     machine = f"{platform.machine()} {platform.system()}, {available_threads()} threads"
-    write_table(table.assign(machine=machine, versions=versions), HERE / "results" / f"{name}.csv", "%.6g")
+    write_table(table.assign(machine=machine, versions=versions), folder / f"{name}.csv", "%.6g")

@@ -5,13 +5,14 @@ from typing import Any
 
 from esagg._shipped import shipped
 from esagg.errors import InputError, _check_choice, _suggestion
+from esagg.examples._corridor import corridor as _corridor_with
 from esagg.examples._germany import germany as _germany_with
 from esagg.io import read_system
 from esagg.io._files import FilePath
 from esagg.system import System
 
-EXAMPLES = ("europe", "germany")
-_OPTIONS = {"europe": (), "germany": ("level", "n_sites", "seed")}
+EXAMPLES = ("europe", "germany", "corridor")
+_OPTIONS = {"europe": (), "germany": ("level", "n_sites", "seed"), "corridor": ("seed",)}
 
 
 def load_example(name: str, **options: Any) -> System:
@@ -21,11 +22,15 @@ def load_example(name: str, **options: Any) -> System:
         level: Its regions: 401 "districts" (the default), 38 "nuts2" regions or 16 "states".
         n_sites: Its synthesised sites, half wind and half PV: 802 to 20,000, and 3000 by default.
         seed: For the sites' places and weather. They are the same at every level.
+
+    `corridor` is eight of its states with 96 sites, and takes `seed`.
     """
     _check_choice("example", name, EXAMPLES)
     for option in options:
         _check_choice(f"The options of {name}", option, _OPTIONS[name])
-    return _germany_with(**options) if name == "germany" else read_system(shipped("data") / name)
+    if name == "europe":
+        return read_system(shipped("data") / name)
+    return _germany_with(**options) if name == "germany" else _corridor_with(**options)
 
 
 def load_system(source: FilePath, **options: Any) -> System:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from esagg.study._baselines import baselines
 from esagg.study._outputs import (
     finding,
     handed_over,
@@ -17,6 +18,7 @@ from esagg.study._run import NotebookError, run
 
 __all__ = [
     "NotebookError",
+    "baselines",
     "finding",
     "handed_over",
     "in_parallel",
