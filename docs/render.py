@@ -1,0 +1,132 @@
+"""Write the two pages of the manual that follow from the results and the code: `python docs/render.py`."""
+
+import inspect
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from esagg.io._csv import unguarded
+from esagg.io._files import replacing_file
+from esagg.study._notebook import Notebook, find_notebooks
+
+DOCS = Path(__file__).parent
+RESULTS = DOCS.parent / "data" / "results"
+PAPERS = {
+    "Patil et al. (2022): regions and types": {"02": "regions", "03": "sites", "08": "resolution"},
+    "Pöstges and Weber (2021): value components": {"09": "wind"},
+    "Reulein et al. (2024): representative days": {"05": "temporal", "12": "north_sea"},
+    "Benmansour et al.: correction coefficients": {"10": "buildings"},
+    "Urso and Riccardi: merged steps and scenarios": {"11": "hydrogen"},
+}
+MODULES = [
+    "esagg",
+    *(f"esagg.{name}" for name in ("spatial", "technological", "temporal", "value", "scenarios", "optimize")),
+    *(f"esagg.{name}" for name in ("buildings", "examples.buildings", "examples.weather", "examples.wind")),
+    *(f"esagg.{name}" for name in ("io", "study", "plots")),
+]
+FINDINGS = """# The papers' findings beside ours
+
+The papers' own data cannot be had, so each case is rerun on other data. Compare directions, not amounts. A finding *holds* if
+all its parts are true in the run, and *in part* if at least half are. Each notebook's last sections give the reasons and limits.
+
+Tables of the default profile are in [`data/results/`](../data/results), and those of the larger `paper` profile in
+[`data/results/paper/`](../data/results/paper/README.md), with their versions and hardware. A command writes its tables to
+`runs/latest/tables/`. `docs/render.py` writes this page.
+"""
+REFERENCE = """# Reference
+
+Every public name and notebook parameter. `help()` on a name explains its arguments, and [usage](usage.md) has the commands.
+`docs/render.py` writes this page.
+"""
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines)
+
+
+def verdicts(path: Path) -> pd.Series:
+    found = pd.read_csv(path, index_col=0).map(unguarded)
+    return "**" + found["verdict"].str.capitalize() + ":** " + found["here"]
+
+
+def findings() -> Iterator[str]:
+    yield FINDINGS
+    for paper, notebooks in PAPERS.items():
+        yield f"## {paper}\n"
+        for number, stem in notebooks.items():
+            folders = {f"esagg run {number}": RESULTS, f"esagg run {number} --profile paper": RESULTS / "paper"}
+            paths = {f"`{command}`": folder / f"{stem}_findings.csv" for command, folder in folders.items()}
+            both = pd.DataFrame({command: verdicts(path) for command, path in paths.items() if path.exists()})
+            both = both.loc[verdicts(RESULTS / f"{stem}_findings.csv").index].fillna("")
+            yield table(["Published", *both.columns], both.itertuples())
+    yield "## The command for each table\n"
+    yield table(
+        ["Command", "Tables"], ((f"`esagg run {each.name[:2]}`", tables_of(each)) for each in find_notebooks(()))
+    )
+
+
+def tables_of(notebook: Notebook) -> str:
+    code = "\n".join(cell.source for cell in notebook.content.cells if cell.cell_type == "code")
+    names = [path.stem for path in sorted(RESULTS.glob("*.csv"))]
+    saved = [name for name in names if re.search(rf'save_table\((?:(?!save_).)*"{name}"', code, flags=re.DOTALL)]
+    return ", ".join(f"[{name}](../data/results/{name}.csv)" for name in saved)
+
+
+def call(name: str, member: Any) -> str:
+    """A function with its defaults and without its types."""
+    if not inspect.isfunction(member):
+        return name
+    parameters = inspect.signature(member).parameters.values()
+    return name + str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+
+def summary(member: Any) -> str:
+    words = " ".join((inspect.getdoc(member) or "").partition("\n\n")[0].split())
+    return "" if words.startswith(f"{member.__name__}(") else words
+
+
+def public(module_name: str) -> Iterator[tuple[str, Any]]:
+    module = import_module(module_name)
+    own = [name for name, member in vars(module).items() if getattr(member, "__module__", "").startswith(module_name)]
+    for name in sorted(getattr(module, "__all__", own), key=str.lower):
+        member = getattr(module, name)
+        if not name.startswith("_") and (inspect.isfunction(member) or inspect.isclass(member)):
+            yield name, member
+
+
+def parameters_of(notebook: Notebook) -> Iterator[tuple[str, str, str, str]]:
+    (source,) = (cell.source for cell in notebook.content.cells if "parameters" in cell.metadata.get("tags", ()))
+    comments, paper = dict(re.findall(r"^(\w+) = .*?  # (.*)$", source, flags=re.M)), notebook.overrides("paper", {})
+    for name, default in notebook.defaults.items():
+        larger = f"`{json.dumps(paper[name])}`" if name in paper else ""
+        yield f"`{name}`", f"`{json.dumps(default)}`", larger, comments.get(name, "")
+
+
+def reference() -> Iterator[str]:
+    yield REFERENCE
+    listed: set[Any] = set()
+    for module in MODULES:
+        members = {name: member for name, member in public(module) if member not in listed}
+        listed |= set(members.values())
+        yield f"## `{module}`\n"
+        yield table(["Name", "Is"], ((f"`{call(name, each)}`", summary(each)) for name, each in members.items()))
+    yield "## Notebook parameters\n"
+    for notebook in find_notebooks(()):
+        yield f"### [{notebook.name}](../notebooks/{notebook.path.name})\n"
+        yield table(["Parameter", "Default", "`paper` profile", "Meaning"], parameters_of(notebook))
+
+
+def pages() -> dict[Path, str]:
+    return {DOCS / "findings.md": "\n".join(findings()), DOCS / "reference.md": "\n".join(reference())}
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        with replacing_file(page) as scratch:
+            scratch.write_text(text, "utf-8")
