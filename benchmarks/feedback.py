@@ -1,8 +1,10 @@
 """`refine_periods` beside tsam's best setting, which `tsam_settings.py` has found.
 
 Times are processor seconds on one thread, from the full system to a plan. They count every solve of the search.
+Arguments such as `europe:12` measure only those cases, and keep the table's other rows.
 """
 
+import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +23,10 @@ def on_refined_days(system: esagg.System, n_periods: int) -> esagg.System:
     return esagg.refine_periods(system, n_periods).apply(system)
 
 
+def case_names(table: pd.DataFrame) -> pd.Series:
+    return table["system"] + ":" + table["n_periods"].astype(str)
+
+
 def priced(reduce: Callable[[], esagg.System], system: esagg.System, proof: esagg.Certificate) -> dict[str, float]:
     plan, seconds = processor_time(lambda: esagg.solve(reduce(), gap=GAP))
     least, most = proof.regret(esagg.deploy(plan.capacities, system, gap=GAP).cost)
@@ -28,13 +34,17 @@ def priced(reduce: Callable[[], esagg.System], system: esagg.System, proof: esag
     return {"error_pct": 100 * error, "least_pct": 100 * least, "most_pct": 100 * most, "seconds": seconds}
 
 
-def main() -> None:
+def main(cases: list[str]) -> None:
     warnings.simplefilter("ignore")
     on_one_thread()
     settings = pd.read_csv(HERE / "results" / "tsam_settings.csv")
     best = settings.loc[settings.groupby(["system", "n_periods"], sort=False)["deployed_cost"].idxmin()]
     esagg.solve(system_named("europe/24"))  # compiles the solver
     rows = []
+    if cases:
+        stored = pd.read_csv(HERE / "results" / "feedback.csv").drop(columns=["machine", "versions"])
+        rows = stored[~case_names(stored).isin(cases)].to_dict("records")
+        best = best[case_names(best).isin(cases)]
     for name, sizes in best.groupby("system"):
         system = system_named(name)
         proof, proof_seconds = processor_time(partial(esagg.certify, system, 2 * GAP, progress=False))
@@ -47,8 +57,8 @@ def main() -> None:
                 | {f"tsam_{column}": value for column, value in peer.items()}
                 | {"regret_ratio": ours["most_pct"] / peer["least_pct"], "certify_seconds": proof_seconds}
             )
-            report(rows, "feedback", "tsam")
+            report(sorted(rows, key=lambda row: (row["system"], row["n_periods"])), "feedback", "tsam")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])
