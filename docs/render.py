@@ -27,21 +27,22 @@ MODULES = [
     "esagg",
     *(f"esagg.{name}" for name in ("spatial", "technological", "temporal", "value", "scenarios", "optimize")),
     *(f"esagg.{name}" for name in ("buildings", "examples.buildings", "examples.weather", "examples.wind")),
-    *(f"esagg.{name}" for name in ("io", "study", "plots")),
+    *(f"esagg.{name}" for name in ("io", "io.buildings", "io.scenarios", "study", "plots")),
 ]
 FINDINGS = """# The papers' findings beside ours
 
-The papers' own data cannot be had, so each case is rerun on other data. Compare directions, not amounts. A finding *holds* if
-all its parts are true in the run, and *in part* if at least half are. Each notebook's last sections give the reasons and limits.
+The papers' own data cannot be had, so each case is rerun on other data. Compare directions, not amounts.
+A finding *holds* if all its parts are true in the run, and *in part* if at least half are.
+Each notebook's last sections give the reasons and limits.
 
 Tables of the default profile are in [`data/results/`](../data/results), and those of the larger `paper` profile in
-[`data/results/paper/`](../data/results/paper/README.md), with their versions and hardware. A command writes its tables to
-`runs/latest/tables/`. `docs/render.py` writes this page.
+[`data/results/paper/`](../data/results/paper/README.md), with their versions and hardware.
+A command writes its tables to `runs/latest/tables/`. `docs/render.py` writes this page.
 """
 REFERENCE = """# Reference
 
-Every public name and notebook parameter. `help()` on a name explains its arguments, and [usage](usage.md) has the commands.
-`docs/render.py` writes this page.
+Every public name and notebook parameter. `help()` on a name explains its arguments, and [usage](usage.md) has the
+commands. `docs/render.py` writes this page.
 """
 
 

@@ -50,6 +50,16 @@ def test_levels_share_their_sites_and_their_demand(districts):
     np.testing.assert_allclose(states.demand.squeeze("carrier").to_pandas()[real.columns], real)
 
 
+def test_the_corridor_is_connected_and_keeps_its_states_demand_and_potential():
+    corridor = esagg.load_example("corridor")
+    states = esagg.load_example("germany", level="states", n_sites=802).select_regions(corridor.regions)
+    assert corridor.availability.sizes["generator"] == 96
+    assert corridor.demand.equals(states.demand)
+    ours, theirs = (x.generators.groupby(["region", "technology"])["max_capacity"].sum() for x in (corridor, states))
+    np.testing.assert_allclose(ours, theirs, atol=0.5)
+    assert connected_components(esagg.spatial.neighbours(corridor, along_lines=True).to_numpy())[0] == 1
+
+
 def test_a_conditioned_field_keeps_its_anchors_and_has_its_range():
     random = np.random.default_rng(0)
     km, weights = random.uniform(0, 500, (40, 2)), np.eye(40)[:, :12]

@@ -1,6 +1,7 @@
 """The files that describe the environment agree, and the committed notebooks are fit to read."""
 
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -37,6 +38,17 @@ def test_a_committed_notebook_was_run_from_top_to_bottom_without_warnings(path):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert sum("parameters" in cell.metadata.get("tags", ()) for cell in code) == 1
     assert not [output for cell in code for output in cell.outputs if output.get("name") == "stderr"]
+
+
+def test_the_generated_pages_are_up_to_date():
+    for page, text in runpy.run_path(ROOT / "docs/render.py")["pages"]().items():
+        assert page.read_text("utf-8") == text, "Run python docs/render.py."
+
+
+def test_links_between_pages_lead_to_files():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("data/**/*.md")]:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}."
 
 
 def test_the_manuals_python_example_runs(capsys):

@@ -43,6 +43,7 @@ _COLOURS = {
 
 
 def use_style() -> None:
+    """Give all later figures the study's colours, sizes and type."""
     sns.set_theme("notebook", "ticks", list(PALETTE), font="DejaVu Sans", font_scale=0.85)
     mpl.rcParams.update(
         {

@@ -102,7 +102,9 @@ def _settings(path: Path) -> tuple[str | None, dict[str, str], dict[str, dict[st
         if name in ("provenance", "reading") and not isinstance(value, dict):
             raise InputError(f"{path}: {name} must be a section, [{name}].")
     shared, reading = dict(settings.get("reading", {})), {}
-    own = {part: shared.pop(part) if isinstance(shared.get(part), dict) else {} for part in ("buildings", *_SERIES)}
+    own: dict[str, dict[str, Any]] = {
+        part: shared.pop(part) if isinstance(shared.get(part), dict) else {} for part in ("buildings", *_SERIES)
+    }
     for name in shared:
         _check_choice(f"{path}, [reading]", name, OPTIONS)
     for part, options in own.items():

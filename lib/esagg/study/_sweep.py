@@ -99,13 +99,14 @@ def _planned(
 ) -> tuple[list[_Run], dict[str, Files]]:
     if not grid:
         raise InputError("A sweep needs at least one parameter, such as -p n_periods 4,8,12.")
-    for name, values in grid.items():
+    for name, tried in grid.items():
         _check_choice(f"The parameters of {notebook.name}", name, notebook.defaults)
-        if isinstance(values, str) or not len(values):
-            raise InputError(f"The sweep needs a list with at least one value for {name}, not {values!r}.")
+        if isinstance(tried, str) or not len(tried):
+            raise InputError(f"The sweep needs a list with at least one value for {name}, not {tried!r}.")
     code = [cell.source for cell in notebook.content.cells], version("esagg")
     examples = [path.read_bytes() for path in example_files()]
-    common, runs, inputs, digests = digest(code, examples), {}, {}, {}
+    common, runs, digests = digest(code, examples), {}, {}
+    inputs: dict[str, Files] = {}
     for setting in product(*grid.values()):
         values = notebook.overrides(profile, dict(zip(grid, setting, strict=True)))
         paths = {name: value for name, value in (notebook.defaults | values).items() if _names_files(value)}
@@ -172,7 +173,7 @@ def _outcomes(
     with warnings.catch_warnings():
         # Data that is part of a task, unlike scattered data, outlives the worker that held it.
         warnings.filterwarnings("ignore", "Sending large graph")
-        sent = {
+        sent: dict[str, Any] = {
             path: client.submit(dict, tuple(inputs[path].items()), pure=False)
             for path in {path for run in runs for path in run.inputs.values()}
         }
