@@ -9,6 +9,7 @@ import esagg
 from esagg import value
 from esagg.examples import _german_data as data
 from esagg.examples.wind import german_wind
+from esagg.io._register import read_register
 
 
 @pytest.fixture(scope="module")
@@ -70,3 +71,24 @@ def test_files_that_do_not_fit_are_refused(wind, tmp_path):
     pd.DataFrame([turbine]).drop(columns="rotor_m").to_csv(tmp_path / "bare.csv", index=False)
     with pytest.raises(esagg.InputError, match="needs one of the columns 'rotor_m'"):
         german_wind(register=tmp_path / "bare.csv")
+
+
+REGISTER = "name,power_kw,hub_m,rotor_m,x,y\na,1000,80,70,9,52\nb,2000,100,90,10,53\n"
+
+
+@pytest.mark.parametrize(
+    ("last_row", "power"), [("Total,3000,180,160,19,105", [1000, 2000]), ("Total,500,60,50,9,51", [1000, 2000, 500])]
+)
+def test_a_row_of_totals_is_no_turbine_but_a_turbine_of_that_name_is(tmp_path, last_row, power):
+    (tmp_path / "register.csv").write_text(REGISTER + last_row)
+    assert read_register(tmp_path / "register.csv")["power_kw"].tolist() == power
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(REGISTER.replace(",100,", ",inf,"), "turbine '2' .* infinite"), (REGISTER.splitlines()[0], "lists no turbine")],
+)
+def test_a_register_without_usable_turbines_is_refused(tmp_path, text, cause):
+    (tmp_path / "register.csv").write_text(text)
+    with pytest.raises(esagg.InputError, match=cause):
+        read_register(tmp_path / "register.csv")

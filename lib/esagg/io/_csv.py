@@ -22,6 +22,7 @@ _UNIT = re.compile(
 _NOTE = re.compile(
     r"[#*©]|//|(?i:source|quelle|note|hinweis|anmerkung|copyright|generated|exported|total|summe?)\b|.*:( |$)"
 )
+_TOTAL = re.compile(r"(?i:(grand )?total|sum|(gesamt)?summe|gesamt):?")
 # Those of a system, which a column's name may add in brackets.
 _OWN_UNITS = r"(?:(?:MWh?|EUR|€|t(?:CO2)?|h|hours|a|yr|years?|p\.?u\.?|-)[/ ]?)+"
 _OWN_UNIT = re.compile(rf" ?[\[(]{_OWN_UNITS}[\])]$")
@@ -88,7 +89,17 @@ def read_table(
     )
     if table.columns.has_duplicates:
         raise InputError(f"{path}: the column {_listing(table.columns[table.columns.duplicated()])} comes twice.")
-    return _with_plain_numbers(table, rows, text, numbers, options).map(unguarded)
+    return _without_total(_with_plain_numbers(table, rows, text, numbers, options)).map(unguarded)
+
+
+def _without_total(table: pd.DataFrame) -> pd.DataFrame:
+    """A plant may be named Total, so a last row of that name goes only if it adds up a column."""
+    if len(table) < 3 or not _TOTAL.fullmatch(next(filter(None, table.iloc[-1]), "")):
+        return table
+    figures = table.apply(pd.to_numeric, errors="coerce").astype(float)
+    figures = figures.where(np.isfinite(figures))
+    sums, last = figures.iloc[:-1].sum(), figures.iloc[-1]
+    return table.iloc[:-1] if (np.isclose(sums, last, rtol=1e-4) & (last != 0)).any() else table
 
 
 def _plain(name: str) -> str:

@@ -1,5 +1,6 @@
 """A register of wind turbines."""
 
+import numpy as np
 import pandas as pd
 
 from esagg.errors import InputError, _listing
@@ -27,7 +28,12 @@ def read_register(path: FilePath) -> pd.DataFrame:
             )
         columns[column] = pd.to_numeric(table[found], errors="coerce").to_numpy(float)
     register = pd.DataFrame(columns, pd.RangeIndex(1, len(table) + 1, name="turbine"))
-    wrong = ~(register["power_kw"] >= 0) | (register[["hub_m", "rotor_m"]] < 0).any(axis=1)
+    if register.empty:
+        raise InputError(f"{path} lists no turbine.")
+    negative = (register[["hub_m", "rotor_m"]] < 0).any(axis=1)
+    wrong = ~(register["power_kw"] >= 0) | negative | np.isinf(register).any(axis=1)
     if wrong.any():
-        raise InputError(f"{path}: turbine {_listing(register.index[wrong])} has no power, or a negative figure.")
+        raise InputError(
+            f"{path}: turbine {_listing(register.index[wrong])} has no power, or a negative or infinite figure."
+        )
     return register
