@@ -236,7 +236,9 @@ def test_sifting_and_pooling_give_the_whole_models_optimum(seed, settings, monke
     assert deployed.cost == pytest.approx(whole.cost, rel=1e-7)
     pd.testing.assert_series_equal(deployed.capacities, sifted.capacities)
     early = esagg.solve(system, sift=True, gap=0.9)
-    assert early.lower <= whole.cost < early.cost
+    assert early.lower <= whole.cost * (1 + 1e-9)
+    if not seed:  # With a coarse stage, the first full model may hold all the sites that it needs.
+        assert early.cost > whole.cost * (1 + 1e-6)
 
 
 def test_sites_on_divided_land_merge_and_any_plan_for_them_fits(tmp_path):

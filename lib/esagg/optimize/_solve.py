@@ -57,6 +57,7 @@ def solve(
     if sift and pathway is not None:
         raise InputError("A pathway cannot be sifted. Leave out sift.")
     if sift or (sift is None and pathway is None and worth_sifting(system)):
+        refuse_oversized(system, 1)  # Sifting starts on merged steps, which would fit.
         plan = sifted(system, partial(solve, solver=solver, sift=False), checked_number("gap", gap, 0, 1))
         return replace(plan, seconds=perf_counter() - started)
     model, solution = _optimum(system, pathway, None, solver, gap)
