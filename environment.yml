@@ -11,7 +11,6 @@ dependencies:
   - jinja2>=3.1
   - joblib>=1.4
   - jupyterlab>=4.2
-  - linopy>=0.10
   - matplotlib>=3.9
   - nbconvert>=7.16
   - netcdf4>=1.7
@@ -32,4 +31,5 @@ dependencies:
   - pip:
       - kmedoids>=0.5
       - latex2mathml>=3.77
+      - linopy>=0.10
       - --editable .
