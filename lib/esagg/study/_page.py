@@ -49,7 +49,8 @@ _INDEX = """{% extends "base" %}{% block body %}
 <h1>How far can an energy system model be shrunk?</h1>
 <ul>
 {% for name, notebook in notebooks.items() %}
-  <li><a href="#{{ name | urlencode }}">{{ name[:2] if name[:2].isdigit() }} {{ notebook.title }}</a>{{ " (skipped)" if notebook.skipped }}</li>
+  <li><a href="#{{ name | urlencode }}">{{ name[:2] if name[:2].isdigit() }}
+    {{ notebook.title }}</a>{{ " (skipped)" if notebook.skipped }}</li>
 {% endfor %}
 </ul>
 {% for name, notebook in notebooks.items() %}
