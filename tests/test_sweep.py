@@ -153,3 +153,10 @@ def test_mistakes_are_refused_before_anything_runs(grid, message, case):
     with pytest.raises(esagg.InputError, match=message):
         study.sweep(case.notebook, grid, out=case.out)
     assert not case.out.exists()
+
+
+def test_a_sweep_follows_a_plain_run_in_the_same_process(case):
+    study.run([case.notebook], out=case.out.with_name("plain"))
+    table = study.sweep(case.notebook, {"n": [1, 2]}, out=case.out, workers=2)
+    assert table["status"].tolist() == ["ok", "ok"]
+    study.run([case.notebook], out=case.out.with_name("plain"))

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import closing
+from contextvars import Context
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -59,8 +60,9 @@ def run_job(
     from distributed import get_worker
 
     threads = max(1, available_threads() // slots.get(get_worker().ip, 1))
-    # Jupyter would leave an event loop open for each run.
-    with TemporaryDirectory() as scratch, closing(ensure_event_loop()):
+    # Jupyter keeps its event loop in the context, which local workers inherit from the caller, and never closes it.
+    own = Context()
+    with TemporaryDirectory() as scratch, closing(own.run(ensure_event_loop)):
         out, moved = Path(scratch, "out"), {}
         for parameter, files in inputs.items():
             unpack(files, Path(scratch, "in", parameter))
@@ -68,7 +70,8 @@ def run_job(
         notebook = Notebook(Path(f"{name}.ipynb"), nbformat.reads(source, as_version=4))
         summary, error = None, ""
         try:
-            summary = run_into(out, [(notebook, {**values, **moved})], profile, list(values), threads=threads)
+            work = [(notebook, {**values, **moved})]
+            summary = own.run(run_into, out, work, profile, list(values), threads=threads)
             summary["parameters"] = dict(values)
             summary["notebooks"][name]["parameters"] |= values
         except (InputError, NotebookError) as failure:
