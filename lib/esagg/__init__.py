@@ -2,7 +2,7 @@
 
 from importlib.metadata import version
 
-from esagg import buildings, optimize, scenarios, spatial, technological, temporal, value
+from esagg import _networks, buildings, optimize, scenarios, spatial, technological, temporal, value
 from esagg._choosing import refine_periods
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system

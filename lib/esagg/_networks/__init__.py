@@ -1,0 +1,3 @@
+"""A PyPSA network's own model, and maps applied to it. Importing this part teaches the lower ones about networks."""
+
+from esagg._networks._network import PypsaNetwork
