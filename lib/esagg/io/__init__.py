@@ -1,7 +1,8 @@
 """Files in and out, and PyPSA."""
 
 from esagg.io._pypsa._from_pypsa import from_pypsa
-from esagg.io._pypsa._to_pypsa import pypsa_constraints, to_pypsa
+from esagg.io._pypsa._linking import pypsa_constraints
+from esagg.io._pypsa._to_pypsa import to_pypsa
 from esagg.io._reading._adjust import find_gaps
 from esagg.io._reading._csv import unguarded, write_table
 from esagg.io._reading._limits import read_bytes

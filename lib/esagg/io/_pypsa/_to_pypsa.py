@@ -34,30 +34,6 @@ def to_pypsa(system: System) -> Any:
     return network
 
 
-def pypsa_constraints(network: Any, snapshots: Any = None) -> None:
-    """Add shared land, and one size for both directions of a line, to the model of a network from `to_pypsa`.
-
-    Use it as `network.optimize(extra_functionality=esagg.io.pypsa_constraints)`.
-    """
-
-    def having(kind: str, column: str) -> pd.DataFrame:
-        table = network.components[kind].static
-        table = table.groupby("name").first() if network.has_scenarios else table
-        return table[table[column].fillna("") != ""] if column in table else table.iloc[:0].assign(**{column: ""})
-
-    model, links = network.model, having("links", "reverse_of")
-    for back, there in links.loc[links["p_nom_extendable"], "reverse_of"].items():
-        size = model["Link-p_nom"]
-        model.add_constraints(size.at[there] - size.at[back] == 0, name=f"size of {back}")
-    for number, (_, sites) in enumerate(having("generators", "land").groupby("land")):
-        # A site that cannot grow fills its land, which the limits of the others then reflect.
-        if (sites := sites[sites["p_nom_extendable"]]).shape[0] > 1:
-            shares = xr.DataArray(1 / sites["p_nom_max"].to_numpy(), {"name": list(sites.index)})
-            model.add_constraints(
-                (model["Generator-p_nom"].sel(name=list(sites.index)) * shares).sum() <= 1, name=f"land {number}"
-            )
-
-
 def _two_links(lines: pd.DataFrame) -> pd.Series:
     """One link in reverse would gain what it should lose, and earn what it should cost."""
     return (lines["loss"] != 0) | (lines["marginal_cost"] != 0)
@@ -71,9 +47,7 @@ def _losses(system: System) -> list[str]:
             _two_links(lines) & (lines["existing"] < lines["max_capacity"])
         ],
         f"shared land, {way_out}": sites.index[(sites["land"] != "") & sites["land"].duplicated(keep=False)],
-        "the sequence of representative periods (stores run through the representatives once)": system.stores.index[
-            : 0 if time.chronological else None
-        ],
+        f"the sequence of representative periods, {way_out}": system.stores.index[: 0 if time.chronological else None],
         "the reduced standing loss of merged steps": system.stores.index[
             (system.stores["standing_loss"] > 0) & (time.loss_hours is not None)
         ],
