@@ -67,6 +67,7 @@ class _Result:
 
     def __repr__(self) -> str:
         caveat = "" if self.status == "proven" else f", {self.status}"
+        caveat += ", of a translation from PyPSA" if "translation" in self.system.provenance else ""
         return f"{type(self).__name__}(cost={self.cost:.6g}, unserved_mwh={self.unserved_mwh:.6g}{caveat})"
 
 

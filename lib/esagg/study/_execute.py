@@ -69,7 +69,8 @@ def warnings_in(executed: nbformat.NotebookNode) -> list[str]:
     """What esagg warned the user of, who may never open the notebook."""
     outputs = (output for cell in executed.cells for output in cell.get("outputs", ()))
     errors = "".join(output["text"] for output in outputs if output.get("name") == "stderr")
-    return list(dict.fromkeys(re.findall(r":\d+: UserWarning: (.*)", errors)))
+    # A warning ends where Python quotes the line of code, but a list of dashes still belongs to it.
+    return list(dict.fromkeys(re.findall(r":\d+: UserWarning: (.*(?:\n- .*)*)", errors)))
 
 
 def _tidied(result: nbformat.NotebookNode) -> nbformat.NotebookNode:

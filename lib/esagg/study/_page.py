@@ -39,6 +39,7 @@ _BASE = """<!doctype html>
   .folded { margin: 0.7rem 0 }
   .folded summary { font-size: 0.85rem }
   blockquote { margin: 1rem 0; padding: 0 1rem; border-left: 4px solid #e69f00 }
+  .warning { white-space: pre-line }
 </style>
 {% block body %}{% endblock %}
 </html>
@@ -74,7 +75,7 @@ _INDEX = """{% extends "base" %}{% block body %}
   {{ key }} = {{ value }}{{ "." if loop.last else ";" }}
   {% endfor %}
 </p>
-{% for text in notebook.warnings %}<blockquote>Warning: {{ text }}</blockquote>{% endfor %}
+{% for text in notebook.warnings %}<blockquote class="warning">Warning: {{ text }}</blockquote>{% endfor %}
 <ul>{% for text in notebook.findings %}<li>{{ text }}</li>{% endfor %}</ul>
 {% for path in notebook.figures %}<img src="{{ path | urlencode }}" alt="{{ path }}">{% endfor %}
 {% for path in notebook.tables if exists(path) %}

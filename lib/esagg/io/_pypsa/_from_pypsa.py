@@ -62,6 +62,13 @@ def system_of_network(dataset: xr.Dataset, source: str) -> System:
     if network.losses:
         listed = "".join(f"\n- {each}" for each in dict.fromkeys(network.losses))
         warnings.warn(f"{source}: these are not carried over from PyPSA:{listed}", stacklevel=3)
+        record = (
+            "Translated from a PyPSA network, so its costs are not the network's. "
+            f"Not carried over: {'; '.join(dict.fromkeys(network.losses))}."
+        )
+        # What an earlier translation lost is lost still.
+        earlier = system.provenance.get("translation", "").replace(record, "")
+        return system.replace(provenance={**system.provenance, "translation": f"{earlier} {record}".strip()})
     return system
 
 

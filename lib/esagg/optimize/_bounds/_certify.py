@@ -64,7 +64,8 @@ class Certificate:
 
     def __repr__(self) -> str:
         width = "an optimum of 0" if self.gap == 0 and self.lower <= 0 <= self.upper else f"gap {self.gap:.2%}"
-        return f"Certificate({self.lower:.6g} to {self.upper:.6g}, {width}, {self.status})"
+        caveat = ", of a translation from PyPSA" if "translation" in self.system.provenance else ""
+        return f"Certificate({self.lower:.6g} to {self.upper:.6g}, {width}, {self.status}{caveat})"
 
 
 class _Best(NamedTuple):
