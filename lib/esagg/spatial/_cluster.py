@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from esagg._common import check_choice, check_count, listing
+from esagg._common import check_choice, check_count, dispatched_on, listing
 from esagg.errors import InputError
 from esagg.spatial._distance import region_distance
 from esagg.spatial._geography import neighbours
@@ -16,6 +16,7 @@ from esagg.spatial._region_map import RegionMap
 from esagg.system import System
 
 
+@dispatched_on("system")
 def cluster_regions(
     system: System,
     n_regions: int,
@@ -36,6 +37,7 @@ def cluster_regions(
     """Group similar, neighbouring regions. A group is named after its centre: `DE+2` is DE and two more.
 
     Args:
+        system: A system, or a `pypsa.Network`, whose regions are its electric buses.
         attributes, over_time: What to compare, as for `spatial.region_distance`.
         contiguous: Whether each group must be connected, by `spatial.neighbours` with `tolerance_km`.
         along_lines: Only a line makes neighbours, so that power can reach all of a group from within.
@@ -65,7 +67,7 @@ def cluster_regions(
     if found.gap > gap:
         warn(
             f"At the time limit, the groups are within {found.gap:.2%} of the best. Raise time_limit.",
-            stacklevel=2,
+            stacklevel=3,
         )
     names: list[str] = []
     for centre, size in zip(regions[found.centres], np.bincount(found.labels), strict=True):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from esagg._common import by_first_appearance, check_choice, listing
+from esagg._common import by_first_appearance, check_choice, dispatched_on, listing
 from esagg.errors import InputError
 from esagg.system import KINDS, REGION_COLUMNS, RULES, System, merged_names, merged_table, spread
 
@@ -56,8 +56,9 @@ class RegionMap:
     def labels(self) -> pd.Series:
         return pd.Series(self.groups, pd.Index(self.regions, name="region"), name="group")
 
+    @dispatched_on("system")
     def apply(self, system: System, /) -> System:
-        """The system with one region a group.
+        """The system, or the `pypsa.Network`, with one region a group.
 
         Sites, the generators with a series or with `land`, stay apart. Other components of one technology merge,
         as do parallel lines. Lines inside a group vanish.

@@ -6,16 +6,18 @@ from warnings import warn
 import numpy as np
 import xarray as xr
 
-from esagg._common import by_first_appearance, check_count
+from esagg._common import by_first_appearance, check_count, dispatched_on
 from esagg.system import System
 from esagg.technological._linkage import checked_counts, cut_profiles
 from esagg.technological._site_map import ALIKE, SiteMap, competing
 
 
+@dispatched_on("system")
 def cluster_sites(system: System, n_types: int) -> SiteMap:
     """Group the sites of each region and technology into at most `n_types` types, by their availability.
 
     Sites are the generators with a series. Those that compete for `land` stay apart, since no merged limit is exact.
+    In a `pypsa.Network`, they are grouped within each bus and carrier.
     """
     return site_maps(system, [check_count("n_types", n_types, 1)])[n_types]
 
@@ -38,5 +40,5 @@ def site_maps(system: System, n_types: Iterable[int]) -> dict[int, SiteMap]:
             for count, labels in cut_profiles(profiles, counts).items():
                 groups[count][free] = free[labels]
     if kept_apart:
-        warn("Sites that compete for land stay apart, so some regions keep more than n_types types.", stacklevel=3)
+        warn("Sites that compete for land stay apart, so some regions keep more than n_types types.", stacklevel=4)
     return {count: SiteMap(tuple(sites.index), tuple(by_first_appearance(each))) for count, each in groups.items()}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from esagg._common import by_first_appearance, listing
+from esagg._common import by_first_appearance, dispatched_on, listing
 from esagg.errors import InputError
 from esagg.system import System, capacity_shares, merged_names, merged_table, spread
 from esagg.technological._stream import mean_profiles
@@ -54,8 +54,9 @@ class SiteMap:
     def labels(self) -> pd.Series:
         return pd.Series(self.groups, pd.Index(self.sites, name="site"), name="group", dtype=int)
 
+    @dispatched_on("system")
     def apply(self, system: System, /) -> System:
-        """The system with one generator a type. Capacities add up, and profiles and costs are weighted by capacity."""
+        """The system or network with one generator a type. Capacities add up, and weight profiles and costs."""
         availability, names = system.availability, self._new_names(system)[system.generators.index]
         generators, sites = self._with_land_divided(system.generators), availability.indexes["generator"]
         types, type_names = pd.factorize(names[sites])
