@@ -50,6 +50,8 @@ def refine_periods(
     started = perf_counter()
     require_system(system)
     require_chronological(system, "refine_periods")
+    if np.ptp(system.timeline.durations):
+        raise InputError("refine_periods needs steps of one length, but this system's are uneven. Use cluster_periods.")
     n_rounds = check_count("n_rounds", n_rounds, 1)
     random = np.random.default_rng(check_count("seed", seed, 0))
     plain = cluster_periods(system, n_periods, n_segments=n_segments, period_hours=period_hours)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from warnings import warn
 
 import numpy as np
@@ -14,9 +15,9 @@ from scipy.spatial.distance import squareform
 from esagg._common import by_first_appearance, check_choice, check_count, checked_number, cut_tree
 from esagg.errors import InputError
 from esagg.system import System
-from esagg.temporal._apply import require_chronological
+from esagg.temporal._clock import chronology, ticks, whole_periods
 from esagg.temporal._dtw import dtw_matrix
-from esagg.temporal._period_map import PeriodMap, frame_values, system_step_hours
+from esagg.temporal._period_map import PeriodMap
 from esagg.temporal._represent import REPRESENTATIONS, segment_starts
 
 # Each scores the periods of one series, given as period by step. The highest score is the extreme.
@@ -53,8 +54,10 @@ def cluster_periods(
     """Choose representative periods.
 
     Args:
-        data: A system, whose series are those of `system.series()`, or a frame with one column a series.
+        data: A system, whose series are those of `system.series()`, a `pypsa.Network`, or a frame with one
+            column a series. Periods go by the time stamps, and steps may differ in length.
         n_periods: The number of groups. Hours left over after the last whole period form one of them.
+            Each investment period of a network gets this many.
         n_segments: Steps in each representative. By default it keeps them all.
         window: Hours by which dynamic time warping may shift a series. 0 is the Euclidean distance.
         representation: "duration" keeps each group's duration curves and means, "mean" its mean
@@ -68,39 +71,43 @@ def cluster_periods(
     """
     check_choice("representation", representation, REPRESENTATIONS)
     check_choice("method", method, ("ward", "kmedoids"))
-    if isinstance(data, System):
-        require_chronological(data, "cluster_periods")
-        frame, step_hours = data.series(), system_step_hours(data)
-        values = frame.to_numpy()
-    else:
-        frame = data
-        values, step_hours = frame_values(frame)
+    given = chronology(data, "cluster_periods")
+    steps, step_hours = ticks(given.hours)
+    names, values = given.series.columns, given.series.to_numpy()[steps]
     length = _steps_per_period(period_hours, step_hours, len(values))
     n_whole, left_over = divmod(len(values), length)
     n_short = int(left_over > 0)
+    edges = [*whole_periods(np.searchsorted(steps, given.firsts), len(steps), length), n_whole]
     if n_short:
         warn(
             f"{left_over * step_hours:g} hours are left over after {n_whole} periods of {period_hours:g} hours. They "
             f"form a short period that stands for itself, with weight {left_over / length:.3g}, as one of n_periods.",
             stacklevel=2,
         )
-    n_periods = check_count("n_periods", n_periods, 1 + n_short, n_whole + n_short, of="periods in the data")
+    most = int(np.diff(edges).min()) + n_short
+    n_periods = check_count("n_periods", n_periods, 1 + n_short, most, of="periods in the data")
     window = check_count("window", window, 0, int(period_hours), of="hours in a period")
     if n_segments is not None:
         n_segments = check_count("n_segments", n_segments, 1, length, of="steps in a period")
 
-    normalised = normalise(values) * _factors(series_weights or {}, frame.columns)
-    periods = normalised[: n_whole * length].reshape(n_whole, length, -1)
-    by_series, reach = periods.transpose(0, 2, 1), int(window / step_hours + 1e-9)
-    squared = _last_warped(by_series.tobytes(), by_series.shape, reach) if reach else dtw_matrix(by_series, 0)
-    groups = _group(squared, n_periods - n_short, method, seed)
+    normalised = normalise(values) * _factors(series_weights or {}, names)
+    by_series = normalised[: n_whole * length].reshape(n_whole, length, -1).transpose(0, 2, 1)
+    reach, scores = int(window / step_hours + 1e-9), []
     for name, kind in extremes.items() if isinstance(extremes, Mapping) else extremes:
-        check_choice("extremes", name, frame.columns)
+        check_choice("extremes", name, names)
         check_choice(f"extremes[{name!r}]", kind, _EXTREMES)
-        series = values[: n_whole * length, list(frame.columns).index(name)]
-        groups[np.argmax(_EXTREMES[kind](series.reshape(n_whole, length)))] = groups.max() + 1
-    groups = by_first_appearance(groups)
-    medoids = _medoids(np.sqrt(squared) if method == "kmedoids" else squared, groups)
+        scores.append(_EXTREMES[kind](values[: n_whole * length, list(names).index(name)].reshape(n_whole, length)))
+    groups: list[int] = []
+    medoids: list[int] = []
+    for first, end in pairwise(edges):
+        periods = by_series[first:end]
+        squared = _last_warped(periods.tobytes(), periods.shape, reach) if reach else dtw_matrix(periods, 0)
+        found = _group(squared, n_periods - n_short, method, seed)
+        for score in scores:
+            found[np.argmax(score[first:end])] = found.max() + 1
+        found = by_first_appearance(found)
+        groups.extend(found + len(medoids))
+        medoids.extend(first + each for each in _medoids(np.sqrt(squared) if method == "kmedoids" else squared, found))
 
     days = PeriodMap(
         groups=(*groups, *[len(medoids)] * n_short),
@@ -112,7 +119,10 @@ def cluster_periods(
         n_steps=len(values),
     )
     if n_segments is None:
-        return days
+        # A representative's steps start wherever one of its members' does.
+        period, start = np.divmod(np.flatnonzero(np.diff(steps, prepend=-1)), length)
+        group = np.array(days.groups)[period]
+        return replace(days, segments=tuple(tuple(np.union1d([0], start[group == g])) for g in range(days.n_periods)))
     return replace(
         days, segments=tuple(tuple(segment_starts(each, n_segments)) for each in days._represent(normalised))
     )

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from esagg._common import by_first_appearance, check_choice, listing
+from esagg._common import by_first_appearance, check_choice, dispatched_on
 from esagg.errors import InputError
-from esagg.system import System, Timeline, even_step_hours
+from esagg.system import System, Timeline
 from esagg.temporal._apply import require_chronological, with_fewer_steps
+from esagg.temporal._clock import frame_values, system_hours, tick_stamps, ticks
 from esagg.temporal._represent import REPRESENTATIONS, interval_means, representative
 
 
@@ -84,28 +85,34 @@ class PeriodMap:
         periods = np.bincount(self.groups, weights=self._lengths) / self.steps_per_period
         return pd.Series(periods, name="weight").rename_axis("group")
 
-    def apply(self, system: System, /, *, linked: bool = True) -> System:
-        """The system on representative periods.
+    @dispatched_on("system")
+    def apply(self, system: Any, /, *, linked: bool = True) -> Any:
+        """The system or `pypsa.Network` on representative periods.
+
+        Optimize a network with `extra_functionality=esagg.io.pypsa_constraints`, as `esagg.solve` does.
 
         Args:
             linked: Whether stores carry their level through the year. If not, each period ends as it began.
         """
         if not isinstance(system, System):
-            raise InputError("apply takes a System. For a DataFrame, use representatives or reconstruct.")
+            raise InputError(
+                "apply takes a System or a pypsa.Network. For a DataFrame, use representatives or reconstruct."
+            )
         require_chronological(system, "A period map")
-        self._check_fits(len(system.timeline), system_step_hours(system))
+        time, (steps, step_hours) = system.timeline, ticks(hours := system_hours(system))
+        self._check_fits(len(steps), step_hours)
         first_members = np.unique(self.groups, return_index=True)[1]
-        steps = [
+        starts = [
             first * self.steps_per_period + np.array(at) for first, at in zip(first_members, self.segments, strict=True)
         ]
         timeline = Timeline(
-            index=system.timeline.index[np.concatenate(steps)],
-            durations=np.concatenate(self._segment_lengths()) * self.step_hours,
-            periods=np.repeat(np.arange(self.n_periods), [len(starts) for starts in self.segments]),
+            index=tick_stamps(time.index, steps, step_hours)[np.concatenate(starts)],
+            durations=np.concatenate(self._segment_lengths()) * self.step_hours * (time.durations[0] / hours[0]),
+            periods=np.repeat(np.arange(self.n_periods), [len(each) for each in self.segments]),
             sequence=np.array(self.groups),
             linked=linked,
         )
-        return with_fewer_steps(system, self, timeline, lambda values: np.vstack(self._represent(values)))
+        return with_fewer_steps(system, self, timeline, lambda values: np.vstack(self._represent(values[steps])))
 
     def representatives(self, frame: pd.DataFrame) -> pd.DataFrame:
         """The representatives of a frame's series, by group and by the hour at which each step starts."""
@@ -151,30 +158,3 @@ class PeriodMap:
     def __repr__(self) -> str:
         sizes = f"{len(self.groups)} periods of {self.period_hours:g} h to {self.n_periods}"
         return f"PeriodMap({sizes}, {self.representation})"
-
-
-def system_step_hours(system: System) -> float:
-    durations = system.timeline.durations
-    if (durations != durations[0]).any():
-        raise InputError("Representative periods need steps of one length, but this system's steps are uneven.")
-    return float(durations[0])
-
-
-def frame_values(frame: pd.DataFrame) -> tuple[np.ndarray, float]:
-    """A frame's values and its step in hours. Rows without time stamps count as hours."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(f"Expected a System or a DataFrame with one column a series, not {type(frame).__name__}.")
-    if frame.empty:
-        raise InputError("The frame is empty. It needs one row a step and one column a series.")
-    words = [name for name, dtype in frame.dtypes.items() if not pd.api.types.is_numeric_dtype(dtype)]
-    if words:
-        raise InputError(f"The column {listing(words)} does not hold numbers. Drop it, or make it the index.")
-    values = frame.to_numpy(float, na_value=np.nan)
-    gaps = ~np.isfinite(values)
-    if gaps.any():
-        raise InputError(
-            f"The column {listing(frame.columns[gaps.any(axis=0)])} has missing or infinite values, "
-            f"first at {frame.index[int(np.argmax(gaps.any(axis=1)))]}. Fill the gaps first."
-        )
-    stamped = isinstance(frame.index, pd.DatetimeIndex)
-    return values, even_step_hours(frame.index, "The frame") if stamped else 1.0

@@ -3,6 +3,8 @@
 The duration and mean representations conserve each series' mean. So do segments.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 REPRESENTATIONS = ("duration", "medoid", "mean")
@@ -22,17 +24,33 @@ def representative(members: np.ndarray, representation: str, medoid: int) -> np.
     return np.clip(profile, members.min(axis=(0, 1)), members.max(axis=(0, 1)))
 
 
-def segment_starts(profile: np.ndarray, n_segments: int) -> list[int]:
-    """Merge neighbouring steps by Ward's criterion. `profile` is step by series, normalised."""
-    starts, sizes, means = np.arange(len(profile)), np.ones(len(profile)), profile.copy()
-    while len(starts) > n_segments:
-        growth = (np.diff(means, axis=0) ** 2).sum(axis=1) * sizes[:-1] * sizes[1:] / (sizes[:-1] + sizes[1:])
-        at = int(np.argmin(growth))
-        means[at] += (means[at + 1] - means[at]) * sizes[at + 1] / (sizes[at] + sizes[at + 1])
-        sizes[at] += sizes[at + 1]
-        kept = np.arange(len(starts)) != at + 1
-        starts, sizes, means = starts[kept], sizes[kept], means[kept]
-    return starts.tolist()
+def segment_starts(
+    profile: np.ndarray, n_segments: int, sizes: np.ndarray | None = None, fixed: Sequence[int] = (0,)
+) -> list[int]:
+    """Merge neighbouring steps by Ward's criterion. `profile` is step by series, normalised.
+
+    Steps count by their `sizes`, and those in `fixed` stay starts.
+    """
+    n_steps, means = len(profile), profile.astype(float, order="C")
+    size = np.ones(n_steps) if sizes is None else sizes.astype(float)
+    before, after = list(range(-1, n_steps)), list(range(1, n_steps + 1))
+    is_start = np.ones(n_steps, bool)
+
+    def growth_by_joining(step: int) -> float:
+        if step in fixed or step == n_steps:
+            return np.inf
+        left = before[step]
+        return ((means[step] - means[left]) ** 2).sum() * size[left] * size[step] / (size[left] + size[step])
+
+    growth = np.array([growth_by_joining(step) for step in range(n_steps + 1)])
+    for _ in range(n_steps - n_segments):
+        gone = int(growth.argmin())
+        left, right = before[gone], after[gone]
+        means[left] += (means[gone] - means[left]) * size[gone] / (size[left] + size[gone])
+        size[left] += size[gone]
+        after[left], before[right], is_start[gone] = right, left, False
+        growth[[left, gone, right]] = growth_by_joining(left), np.inf, growth_by_joining(right)
+    return np.flatnonzero(is_start).tolist()
 
 
 def interval_means(values: np.ndarray, starts: np.ndarray, durations: np.ndarray) -> np.ndarray:

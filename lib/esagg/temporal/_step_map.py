@@ -3,6 +3,7 @@
 Demand and available energy are conserved, and the merged model is a relaxation of the original.
 """
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -10,11 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from esagg._common import check_count
+from esagg._common import check_count, dispatched_on
 from esagg.errors import InputError
 from esagg.system import System, Timeline
 from esagg.temporal._apply import require_chronological, with_fewer_steps
-from esagg.temporal._represent import interval_means
+from esagg.temporal._clock import chronology
+from esagg.temporal._cluster import normalise
+from esagg.temporal._represent import interval_means, segment_starts
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,8 +63,14 @@ class StepMap:
         """The interval of each step."""
         return pd.Series(np.repeat(np.arange(len(self)), self.lengths), name="group").rename_axis("step")
 
-    def apply(self, system: System, /) -> System:
-        """The system with one step an interval. Its optimum is a lower bound on the original's."""
+    @dispatched_on("system")
+    def apply(self, system: Any, /) -> Any:
+        """The system or `pypsa.Network` with one step an interval.
+
+        A system's optimum is a lower bound on the original's. So is a linear network's, unless its three weightings
+        are out of proportion, its costs or efficiencies vary within an interval, it has delays, commitment or a cost
+        on levels, or it cannot get rid of the energy that its stores no longer lose.
+        """
         require_chronological(system, "Merging steps")
         time, starts = system.timeline, np.array(self.starts)
         if len(time) != self.n_steps:
@@ -79,18 +88,35 @@ class StepMap:
         return f"StepMap({self.n_steps} steps to {len(self)})"
 
 
+def segment_steps(data: Any, n_steps: int) -> StepMap:
+    """`n_steps` steps of unequal length for a system, a `pypsa.Network` or a frame: long where the series are calm.
+
+    Neighbours are merged by Ward's criterion on the normalised series.
+
+    >>> segment_steps(pd.DataFrame({"pv": [0, 0, 0, 5, 6, 0]}), 3).starts
+    (0, 3, 5)
+    """
+    given = chronology(data, "segment_steps")
+    n_steps = check_count("n_steps", n_steps, len(given.firsts), len(given.hours), of="steps in the data")
+    return StepMap(tuple(segment_starts(normalise(given.series), n_steps, given.hours, given.firsts)), len(given.hours))
+
+
+@dispatched_on("system")
 def peak_partition(system: System, longest: int = 12) -> StepMap:
     """The paper's first partition: an interval starts at each day's peak of demand and of availability.
 
     What lies between is divided equally into intervals of at most `longest` steps.
     """
     require_chronological(system, "peak_partition")
-    check_count("longest", longest, 1)
-    time = system.timeline
-    day = (np.cumsum(time.durations) - time.durations) // 24
     totals = (each.sum([dim for dim in each.dims if dim != "time"]) for each in (system.demand, system.availability))
-    peaks = np.unique([0, *(step for total in totals for step in pd.Series(total.to_numpy()).groupby(day).idxmax())])
-    lengths = np.diff(peaks, append=len(time))
+    return cut_at_peaks((total.to_numpy() for total in totals), system.timeline.durations, longest)
+
+
+def cut_at_peaks(totals: Iterable[np.ndarray], hours: np.ndarray, longest: int) -> StepMap:
+    check_count("longest", longest, 1)
+    day = (np.cumsum(hours) - hours) // 24
+    peaks = np.unique([0, *(step for total in totals for step in pd.Series(total).groupby(day).idxmax())])
+    lengths = np.diff(peaks, append=len(hours))
     parts = -(-lengths // longest)
     starts = [peak + np.arange(n) * length // n for peak, length, n in zip(peaks, lengths, parts, strict=True)]
-    return StepMap(tuple(np.concatenate(starts)), len(time))
+    return StepMap(tuple(np.concatenate(starts)), len(hours))
