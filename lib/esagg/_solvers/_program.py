@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 
 from esagg.errors import SolveError
 
+_LONGEST_SHORT = 12  # entries in a column. Eliminating a column joins all of its rows to each other.
+
 
 @dataclass(frozen=True)
 class Program:
@@ -41,6 +43,10 @@ class Program:
     @property
     def is_shared(self) -> np.ndarray:
         return np.bincount(self.shared, minlength=len(self.cost)) > 0
+
+    @property
+    def long_columns(self) -> np.ndarray:
+        return np.bincount(self.matrix.indices, minlength=len(self.cost)) > _LONGEST_SHORT
 
 
 @dataclass(frozen=True)
