@@ -1,5 +1,6 @@
 """Networks from PyPSA and back. PyPSA's own optimum is the judge."""
 
+import re
 import sys
 import warnings
 
@@ -96,7 +97,7 @@ def test_a_network_keeps_its_optimum(changes):
     with pytest.warns(UserWarning, match="multiplied by 365") as caught:
         system = esagg.from_pypsa(network)
     listed = str(caught[-1].message).splitlines()[1:]
-    assert [line for line in listed if "horizon" not in line and "reactance" not in line] == []
+    assert [line for line in listed if not re.search("horizon|reactance|feed-in", line)] == []
     assert esagg.solve(system).cost == pytest.approx(optimum(network) * 365, rel=1e-6)
 
 

@@ -10,7 +10,7 @@ from esagg.io._reading._register import read_register
 from esagg.io._reading._series import read_series
 from esagg.io._stored._maps import map_from_record, map_record, read_map, write_map
 from esagg.io._stored._version import FORMAT, check_format
-from esagg.io._systems import read_system, write_system
+from esagg.io._systems import read_system, stored_translation, write_system
 
 __all__ = [
     "find_gaps",

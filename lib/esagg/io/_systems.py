@@ -1,6 +1,10 @@
 """Systems in either stored form."""
 
+import json
+import tomllib
 from pathlib import Path
+
+import xarray as xr
 
 from esagg._common import FilePath
 from esagg.errors import InputError
@@ -28,6 +32,20 @@ def _read_netcdf(source: Path) -> System:
     if is_network(dataset):
         return system_of_network(dataset, str(source))
     raise InputError(f"{source} is netCDF, but neither a system that write_system made nor a PyPSA network.")
+
+
+def stored_translation(path: FilePath) -> str | None:
+    """What a stored system lost when it was translated from PyPSA, without reading its series."""
+    source = Path(path)
+    try:
+        if source.is_dir():
+            settings = tomllib.loads((source / "system.toml").read_text("utf-8-sig"))
+        else:
+            with xr.open_dataset(source, engine="netcdf4") as dataset:
+                settings = json.loads(dataset.attrs["esagg_settings"])
+        return str(settings["provenance"]["translation"])
+    except (OSError, ValueError, KeyError):  # no stored system, or no translation
+        return None
 
 
 def write_system(system: System, path: FilePath) -> None:

@@ -21,7 +21,7 @@ from esagg._common import (
     write_json,
 )
 from esagg.errors import InputError
-from esagg.io import FORMAT, check_format, read_bytes
+from esagg.io import FORMAT, check_format, read_bytes, stored_translation
 from esagg.study._outputs import NOTES, SkippedNotebook
 from esagg.study._page import write_notebook_page, write_page
 
@@ -134,10 +134,12 @@ def _run_one(
         (scratch / NOTES).unlink(missing_ok=True)
     (folder / failed).unlink(missing_ok=True)
     notes = [json.loads(line, parse_constant=lambda _: None) for line in lines]
+    # Only translating warns, so a translation that was stored would pass in silence.
+    translation = stored_translation(str(overrides["system"])) if overrides.get("system") else None
     return {
         "parameters": notebook.defaults | overrides,
         "seconds": round(perf_counter() - started, 1),
-        "warnings": warnings_in(executed),
+        "warnings": warnings_in(executed) + ([translation] if translation else []),
         "results": {name: value for note in notes for name, value in note.get("results", {}).items()},
         **{
             f"{kind}s": list(dict.fromkeys(note[kind] for note in notes if kind in note))

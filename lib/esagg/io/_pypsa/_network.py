@@ -1,6 +1,7 @@
 """A PyPSA network as plain tables, from the dataset that PyPSA saves. PyPSA itself is not needed."""
 
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,7 @@ import xarray as xr
 from esagg._common import listing
 from esagg.errors import InputError
 
+UNITS = {"generators": "p", "links": "p", "storage_units": "p", "stores": "e", "lines": "s", "transformers": "s"}
 _CAPACITY = {"nom": 0.0, "nom_extendable": False, "nom_min": 0.0, "nom_max": np.inf, "nom_set": np.nan}
 _ASSET = {
     **{"carrier": "", "technology": "", "active": True, "lifetime": np.inf, "marginal_cost": 0.0, "sign": 1.0},
@@ -24,13 +26,14 @@ def _asset(unit: str, **own: Any) -> dict[str, Any]:
 
 
 # PyPSA does not store an attribute that is at its default.
-_DEFAULTS: dict[str, dict[str, Any]] = {
+DEFAULTS: dict[str, dict[str, Any]] = {
     "buses": {"carrier": "AC", "location": "", "x": 0.0, "y": 0.0},
     "carriers": {"co2_emissions": 0.0, "not_renewable": np.nan},
     "loads": {"bus": "", "p_set": 0.0, "sign": -1.0, "active": True},
     "generators": _asset("p", bus="", p_max_pu=1.0, efficiency=1.0, land=""),
     "lines": _asset("s", **_BRANCH, s_max_pu=1.0),
-    "transformers": _asset("s", **_BRANCH, s_max_pu=1.0),
+    "transformers": _asset("s", **_BRANCH, s_max_pu=1.0, type=""),
+    "transformer_types": {"s_nom": 0.0},
     "links": _asset("p", **_BRANCH, efficiency=1.0, p_min_pu=0.0, p_max_pu=1.0),
     "stores": _asset("e", bus="", e_min_pu=0.0, e_max_pu=1.0, e_cyclic=False, standing_loss=0.0),
     "storage_units": _asset(
@@ -59,7 +62,7 @@ class Network:
     """The active components, and a list of what reading them has left behind."""
 
     dataset: xr.Dataset
-    losses: list[str] = field(default_factory=list)
+    _lost: dict[str, list[str]] = field(default_factory=dict)
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -69,10 +72,12 @@ class Network:
             raise InputError("The network has no buses.")
 
     def lose(self, what: str, names: pd.Index | None = None) -> None:
-        if names is None:
-            self.losses.append(what)
-        elif len(names):
-            self.losses.append(f"{what}: {listing(names, 3)}")
+        if names is None or len(names):
+            self._lost.setdefault(what, []).extend(() if names is None else names)
+
+    @property
+    def losses(self) -> list[str]:
+        return [f"{what}: {listing(dict.fromkeys(names), 3)}" if names else what for what, names in self._lost.items()]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -104,15 +109,28 @@ class Network:
             if set(array.dims) - {"scenario"} == {across}:
                 attribute = str(name).removeprefix(f"{kind}_")
                 first = array.isel(scenario=0, drop=True, missing_dims="ignore")
-                differs = ((array != first) & array.notnull()).any([dim for dim in array.dims if dim != across])
+                unequal = (array != first) & (array.notnull() | first.notnull())
+                differs = unequal.any([dim for dim in array.dims if dim != across]) & (attribute != "mu")
                 own = (kind == "global_constraints") & (names == "renewable_share")  # follows from each one's demand
                 self.lose(f"{attribute} of {kind} by scenario (the first is used)", names[differs.to_numpy() & ~own])
                 columns[attribute] = first.to_numpy()
         table = pd.DataFrame(columns, names)
-        for attribute, default in _DEFAULTS[kind].items():
+        for attribute, default in DEFAULTS[kind].items():
             values = table[attribute].astype(object) if attribute in table else pd.Series(default, names, dtype=object)
             table[attribute] = values.where(values.notna(), default).astype(type(default))
-        return table[table["active"]] if "active" in _DEFAULTS[kind] else table
+        if kind == "transformers":
+            table["s_nom"] = table["type"].map(self._rating).astype(float).fillna(table["s_nom"])
+        return table[table["active"]] if "active" in DEFAULTS[kind] else table
+
+    def _rating(self, name: str) -> float:
+        """Of a type of transformer. PyPSA stores the user's own types, and names its standard ones by their rating."""
+        if name in (own := self.table("transformer_types")["s_nom"]):
+            return float(own[name])
+        if standard := re.fullmatch(r"([\d.]+) MVA [\d./]+ kV", name):
+            return float(standard[1])
+        if name:
+            raise InputError(f"The transformer type {name!r} is not known. Add it to the network's transformer_types.")
+        return np.nan
 
     def varying(self, kind: str, attribute: str) -> xr.DataArray:
         """The series that are stored, over ([scenario,] snapshots, name)."""

@@ -8,7 +8,7 @@ import xarray as xr
 
 from esagg._common import listing
 from esagg.errors import InputError
-from esagg.io._pypsa._from_pypsa import LOST_LOAD
+from esagg.io._pypsa._balances import LOST_LOAD, SPILL, earning_by_surplus
 from esagg.io._pypsa._network_axes import unused
 from esagg.io._stored._settings import settings_record
 from esagg.system import ELECTRICITY, System
@@ -85,6 +85,7 @@ class _Builder:
         self._add_generators()
         self._add_links()
         self._add_stores()
+        self._add_spill()
         self._add_buses()
         self._add_limits()
         self._add_all()
@@ -114,6 +115,13 @@ class _Builder:
             if place not in self.buses:
                 (self.buses[place],) = unused([" ".join(place)], self.bus_names)
         return [self.buses[place] for place in places]
+
+    def _add_spill(self) -> None:
+        """Free generators that consume. They change the optimum only where surplus earns."""
+        if len(earning_by_surplus(self.system)):
+            buses = list(self.buses.values())
+            names = pd.Index(unused((f"{bus} {SPILL}" for bus in buses), self.taken))
+            self._add("Generator", names, bus=buses, carrier=SPILL, sign=-1.0, p_nom_extendable=True)
 
     def _add_buses(self) -> None:
         regions, carriers = zip(*self.buses, strict=True)
@@ -185,7 +193,7 @@ class _Builder:
             not_renewable=1 - table["renewable"].fillna(table["co2"] == 0).astype(float)
         )
         distinct = kinds.drop_duplicates()
-        names = pd.Index(unused(distinct["technology"], {LOST_LOAD}))
+        names = pd.Index(unused(distinct["technology"], {LOST_LOAD, SPILL}))
         self._add("Carrier", names, co2_emissions=distinct["co2"], not_renewable=distinct["not_renewable"])
         full = ((table["land"] != "") & (table["existing"] == table["max_capacity"]) & (table["existing"] > 0)).groupby(
             table["land"]
