@@ -17,10 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:pypsa")
 STEPS = 4  # a day
 
 
-def optimum(network, extra=pypsa_constraints, **options):
+def optimum(network, extra=pypsa_constraints, constant=False, **options):
     status = network.optimize(
         extra_functionality=extra,
-        include_objective_constant=False,
+        include_objective_constant=constant,
         multi_investment_periods=network.has_periods,
         log_to_console=False,
         io_api="direct",
@@ -173,6 +173,7 @@ def test_only_linked_stores_carry_summer_into_winter(linked, cost):
     network = town(4 * STEPS)
     network.add("Generator", "pv", bus="town", p_nom=20, p_max_pu=np.repeat([1.0, 0.0], 2 * STEPS))
     network.add("Store", "tank", bus="town", e_nom=480, e_cyclic=True)
+    network.add("StorageUnit", "closed", bus="town", p_nom=99, cyclic_state_of_charge=True, active=False)
     assert optimum(cluster_periods(network, 2).apply(network, linked=linked)) == pytest.approx(cost)
 
 
@@ -182,7 +183,7 @@ def test_a_systems_days_cost_the_same_in_pypsa(linked, n_scenarios):
     small = cluster_periods(system, 3, n_segments=4).apply(system, linked=linked)
     with pytest.warns(UserWarning, match="sequence of representative periods, unless"):
         network = esagg.to_pypsa(small)
-    twice = optimum(network, lambda *given: [pypsa_constraints(*given) for _ in range(2)])
+    twice = optimum(network, lambda *given: [pypsa_constraints(*given) for _ in range(2)], constant=True)
     assert twice == pytest.approx(esagg.solve(small).cost, rel=1e-6)
 
 
@@ -287,13 +288,15 @@ def test_what_runs_from_snapshot_to_snapshot_is_mended_or_named():
     network.add("Generator", "coal", bus="town", p_nom=9, ramp_limit_up=0.1)
     network.add("Generator", "lignite", bus="town", p_nom=9, committable=True, min_up_time=4, start_up_cost=7.0)
     network.add("Link", "ship", bus0="town", bus1="town", delay=6)
-    with pytest.warns(UserWarning, match=r"(?s)ramp.*'coal'.*commitment.*'lignite'.*delays.*'ship'"):
+    with pytest.warns(UserWarning, match=r"(?s)commitment.*'lignite'.*delays.*'ship'.*ramp.*'coal'"):
         small = cluster_periods(network, 3).apply(network)
     # The second period follows the first in the year too, but the third never follows the second.
     assert np.flatnonzero(small.generators_t.ramp_limit_up["coal"].isna()).tolist() == [2 * STEPS]
     assert small.generators_t.start_up_cost["lignite"].iloc[::STEPS].tolist() == [14, 7, 7]
     with pytest.warns(UserWarning, match=r"(?s)commitment.*'lignite'.*delays.*'ship'"):
-        assert StepMap.even(16, 2).apply(network).generators.at["lignite", "min_up_time"] == 2
+        halves = esagg.PeriodMap((0,) * 4, (0,), [(0, 2)], "mean", STEPS, 6, 16).apply(network)
+    assert halves.generators.at["lignite", "min_up_time"] == 2
+    assert halves.generators_t.ramp_limit_up["coal"].iloc[1] == pytest.approx(0.2)
 
 
 def test_what_cannot_be_done_is_refused_with_its_cause():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from esagg._common import version_of
 from esagg._networks._network import PypsaNetwork, note_map
-from esagg._networks._snapshots import LEVELS, Merger, clock_of, input_series, names_where, series_of, set_series
+from esagg._networks._snapshots import LEVELS, RAMPS, Merger, clock_of, input_series, names_where, series_of, set_series
 from esagg.errors import InputError
 from esagg.temporal import PeriodMap, tick_stamps, ticks, whole_periods
 
@@ -90,7 +90,7 @@ def _keep_duration_curves(days: PeriodMap, order: np.ndarray, merger: Merger, sm
         if attribute.startswith("p_") and component.name != "Load":
             limits = [each.columns for name, each in component.dynamic.items() if name.endswith(("_set", "_min_pu"))]
             free &= ~frame.columns.isin([name for columns in limits for name in columns])
-        if free.any() and attribute not in LEVELS:
+        if free.any() and attribute not in LEVELS + RAMPS:
             profiles = days._represent(frame.to_numpy(float)[:, free][merger.source])
             small.components[component.name].dynamic[attribute].loc[:, free] = np.vstack([profiles[g] for g in order])
 
@@ -99,7 +99,7 @@ def _mend_seams(merger: Merger, small: Any, sequence: np.ndarray, period_of_step
     """PyPSA takes neighbouring snapshots to follow one another, and counts a start-up once."""
     follows = sequence[np.diff(sequence, prepend=-1) == 1]
     seams = (np.diff(period_of_step, prepend=-1) != 0) & ~np.isin(period_of_step, follows)
-    for attribute in ("ramp_limit_up", "ramp_limit_down"):
+    for attribute in RAMPS:
         for name, frame in series_of(small, attribute, np.nan):
             set_series(small, name, attribute, np.where(seams[:, None], np.nan, frame), frame.columns)
             merger.caution("ramp limits from one period to the next", names_where(frame.columns, frame.count()))
@@ -107,5 +107,3 @@ def _mend_seams(merger: Merger, small: Any, sequence: np.ndarray, period_of_step
         for name, frame in series_of(small, attribute, 0.0):
             costs = frame.to_numpy() * np.bincount(sequence)[period_of_step, None]
             set_series(small, name, attribute, costs, frame.columns)
-    merger.caution_where("commitment and maintenance, which run through the snapshots once", "committable|maintainable")
-    merger.caution_where("delays, which PyPSA measures by the weightings of generators", r"delay\d*")

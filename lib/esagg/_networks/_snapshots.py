@@ -15,6 +15,7 @@ from esagg.temporal import Chronology, chronology, clock_hours
 
 # These speak of the moment at which a step ends.
 LEVELS = ("e_min_pu", "e_max_pu", "e_set", "state_of_charge_set")
+RAMPS = ("ramp_limit_up", "ramp_limit_down")
 
 
 def input_series(network: Any) -> Iterator[tuple[Any, str, pd.DataFrame]]:
@@ -113,13 +114,38 @@ class Merger:
                 what = f"{attribute}, which is dropped where it merges with snapshots that have none"
                 self.caution(what, names_where(frame.columns, lost.any(axis=0)))
             small.components[component.name].dynamic[attribute] = pd.DataFrame(means, small.snapshots, frame.columns)
+        if unequal := not np.array_equal(ends, np.diff(self.source, append=-1) != 0):
+            self._widen_ramps(small, ends)
+            for table in (component.static for component in small.components):
+                for column in table.filter(regex="^(min_(up|down)_time|(up|down)_time_before)$"):
+                    table[column] = np.ceil(table[column] * ends.sum() / len(self.network.snapshots)).astype(int)
+        if unequal or len(snapshots) < len(self.network.snapshots):
+            self._caution_where("commitment and maintenance, which count snapshots", "committable|maintainable")
+            self._caution_where("delays, which PyPSA measures by the weightings of generators", r"delay\d*")
         return small
+
+    def _widen_ramps(self, small: Any, ends: np.ndarray) -> None:
+        """To the most by which the means of two neighbouring steps can differ.
+
+        A ramp moves the mean of its own step by the share of that step which follows it. The next step gets the rest.
+        """
+        weights, starts = self.weights_for("p"), np.flatnonzero(np.roll(ends, 1))
+        run, passed = np.cumsum(ends) - ends, np.cumsum(weights) - weights
+        totals = np.add.reduceat(weights, starts)[run]
+        before = np.divide(passed - passed[starts][run], totals, out=np.zeros(len(run)), where=totals > 0)[:, None]
+        for attribute in RAMPS:
+            for name, frame in series_of(self.network, attribute, np.nan):
+                limits = frame.replace(np.inf, np.nan).to_numpy()[self.source]
+                limits[np.diff(self.source, prepend=-1) == 0] = 0
+                widened = np.add.reduceat(limits * (1 - before), starts)
+                widened[1:] += np.add.reduceat(np.where(before > 0, limits, 0) * before, starts)[:-1]
+                set_series(small, name, attribute, self.means(widened[run], weights, self.counts), frame.columns)
 
     def caution(self, what: str, names: Iterable[str]) -> None:
         if named := list(names):
             self.cautions.setdefault(what, []).extend(named)
 
-    def caution_where(self, what: str, pattern: str) -> None:
+    def _caution_where(self, what: str, pattern: str) -> None:
         """Name the assets for which a column that fits the pattern is true, or above 0."""
         for component in self.network.components:
             table = component.static.filter(regex=f"^({pattern})$")
@@ -138,6 +164,7 @@ def _without_series(network: Any) -> Any:
             component.dynamic[attribute] = frame.iloc[:, :0]
         if component.name in NOMINAL:
             component.static[f"{NOMINAL[component.name]}_opt"] = 0.0
+    small.components["GlobalConstraint"].static["mu"] = 0.0
     return small
 
 

@@ -22,12 +22,6 @@ def _apply(steps: StepMap, network: Any, /) -> Any:
     small = merger.merged(network.snapshots[starts], np.diff(target, append=-1) != 0)
     if len(steps) < steps.n_steps:
         _keep_first_losses(network, small, starts)
-        _widen_ramps(network, small, starts, target)
-        for component in small.components:
-            for column in component.static.filter(regex="^(min_(up|down)_time|(up|down)_time_before)$"):
-                component.static[column] = np.ceil(component.static[column] * len(steps) / steps.n_steps).astype(int)
-        merger.caution_where("commitment, whose times are now counted in steps of the mean length", "committable")
-        merger.caution_where("delays, which PyPSA rounds to whole steps", r"delay\d*")
     note_map(small, steps)
     merger.warn()
     return small
@@ -39,22 +33,6 @@ def _keep_first_losses(network: Any, small: Any, starts: np.ndarray) -> None:
     share = np.divide(first, whole.to_numpy(float), out=np.ones(len(starts)), where=first < whole.to_numpy(float))
     for name, loss in series_of(network, "standing_loss", 0.0):
         set_series(small, name, "standing_loss", 1 - (1 - loss.to_numpy()[starts]) ** share[:, None], loss.columns)
-
-
-def _widen_ramps(network: Any, small: Any, starts: np.ndarray, target: np.ndarray) -> None:
-    """To the most by which the means of two neighbouring intervals can differ.
-
-    A ramp moves the mean of its own interval by the share that follows it. The next interval gets the rest.
-    """
-    weights = network.snapshot_weightings["generators"].to_numpy(float)
-    totals, passed = np.add.reduceat(weights, starts)[target], np.cumsum(weights) - weights
-    before = np.divide(passed - passed[starts][target], totals, out=np.zeros(len(weights)), where=totals > 0)[:, None]
-    for attribute in ("ramp_limit_up", "ramp_limit_down"):
-        for name, frame in series_of(network, attribute, np.nan):
-            limits = frame.replace(np.inf, np.nan).to_numpy()
-            widened = np.add.reduceat(limits * (1 - before), starts)
-            widened[1:] += np.add.reduceat(np.where(before > 0, limits, 0) * before, starts)[:-1]
-            set_series(small, name, attribute, widened, frame.columns)
 
 
 @version_of(peak_partition, PypsaNetwork)

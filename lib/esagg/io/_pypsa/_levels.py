@@ -23,9 +23,10 @@ _Terms = list[tuple[Any, xr.Variable]]
 
 
 def link_levels(network: Any) -> None:
-    notes, model = network.meta.get("esagg", {}), network.model
+    notes = network.meta.get("esagg", {})
     for kind, level in (("Store", "e"), ("StorageUnit", "state_of_charge")):
-        if "periods" in notes and f"{kind}-{level}" in model.variables and f"{kind} morning" not in model.variables:
+        done = f"{kind} morning" in network.model.variables
+        if "periods" in notes and len(network.components[kind].active_assets) and not done:
             stores = _Stores(network, kind, level, np.array(notes["period_of_step"]))
             if notes["periods"]["linked"]:
                 stores.link(np.array(notes["periods"]["sequence"]))
