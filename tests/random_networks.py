@@ -106,7 +106,9 @@ class _Builder:
                 wires = {"x": reactance, "r": reactance / 10, "s_max_pu": 0.7, "carrier": "AC"}
                 self.add("Line", f"line {number}", **both, **sizes, **wires)
             else:
-                self.add("Link", f"link {number}", **both, p_nom=size, p_nom_extendable=grows, p_min_pu=-1, carrier="DC")
+                self.add(
+                    "Link", f"link {number}", **both, p_nom=size, p_nom_extendable=grows, p_min_pu=-1, carrier="DC"
+                )
 
     def transformers(self):
         self.add("Bus", "low", v_nom=220)

@@ -1,4 +1,4 @@
-"""Real systems as PyPSA networks with power flow, laid out as PyPSA-Eur lays out its own. The benchmarks use them too."""
+"""Real systems as PyPSA networks with power flow. The benchmarks use them too."""
 
 import numpy as np
 import pandas as pd

@@ -4,6 +4,8 @@ from importlib.metadata import version
 
 from esagg import _networks, buildings, optimize, scenarios, spatial, technological, temporal, value
 from esagg._choosing import refine_periods
+from esagg._networks import SolvedNetwork
+from esagg._solvers import ModelResult, solve_model
 from esagg.errors import InputError, SolveError
 from esagg.examples import load_example, load_system
 from esagg.io import from_pypsa, read_map, read_series, read_system, to_pypsa, write_map, write_system
@@ -21,12 +23,14 @@ __all__ = [
     "Certificate",
     "Deployment",
     "InputError",
+    "ModelResult",
     "Pathway",
     "PeriodMap",
     "Plan",
     "RegionMap",
     "SiteMap",
     "SolveError",
+    "SolvedNetwork",
     "StepMap",
     "System",
     "Timeline",
@@ -46,6 +50,7 @@ __all__ = [
     "refine_periods",
     "scenarios",
     "solve",
+    "solve_model",
     "spatial",
     "technological",
     "temporal",

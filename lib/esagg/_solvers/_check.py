@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 
 from esagg._common import compiled
 from esagg._solvers._mend import EPSILON, SPARE_ROUNDINGS, Rows, mend, projected
+from esagg._solvers._presolve import Presolved
 from esagg._solvers._program import Program, Solution, relative_gap
 
 
@@ -47,13 +48,15 @@ def _surplus_of(
 class Bracket:
     """The best proven bounds on one program, from all the solutions that it has been offered."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, program: Program, presolved: Presolved | None = None) -> None:
+        """With `presolved`, solutions of that are offered. They are repaired there, and checked on `program`."""
+        self._program, self._presolved = program, presolved
+        self._inner = None if presolved is None else Bracket(presolved.program)
         self.best = Solution("proven", "", duals=np.zeros(len(program.rhs)))
 
     def offer(self, found: Solution) -> Solution:
         """Keep what the solution proves. Returns what to report if no solver does better."""
-        upper, lower = self.upper(found.values, found.duals), self.lower(found.duals, found.values)
+        upper, lower = self._sides(found.values, found.duals)
         best = self.best
         if upper.residual == 0 and upper.objective < best.cost:
             best = replace(best, solver=found.solver, values=upper.vector, cost=upper.objective)
@@ -65,6 +68,12 @@ class Bracket:
             return replace(best, status="within tolerance")
         sides = upper.vector, lower.vector, upper.objective, lower.objective, (upper.residual, lower.residual)
         return Solution("within tolerance", found.solver, *sides)
+
+    def _sides(self, values: np.ndarray, duals: np.ndarray) -> tuple[Side, Side]:
+        if self._presolved is None or self._inner is None:
+            return self.upper(values, duals), self.lower(duals, values)
+        values, duals = self._presolved.restored(*(side.vector for side in self._inner._sides(values, duals)))
+        return self.upper(values, duals), self._priced(np.where(self._program.equal, duals, duals.clip(0)), values)
 
     def upper(self, values: np.ndarray, duals: np.ndarray) -> Side:
         program = self._program
@@ -84,8 +93,10 @@ class Bracket:
         signs = np.full(n_rows, -np.inf), np.where(program.equal, np.inf, 0.0)
         rhs = np.where(far, -program.cost, -np.finfo(float).max / 2)
         rows = Rows(self._transposed, rhs, np.zeros(n_columns, bool), *signs, program.rhs, np.zeros(n_rows, bool))
-        y = -_repaired(rows, program.matrix, -duals)[0]
+        return self._priced(-_repaired(rows, program.matrix, -duals)[0], values)
 
+    def _priced(self, y: np.ndarray, values: np.ndarray) -> Side:
+        program = self._program
         reduced, noise = surplus_of(self._transposed, -y, -program.cost)
         reduced[np.abs(reduced) <= noise] = 0
         worse = np.where(reduced < 0, program.upper, program.lower)

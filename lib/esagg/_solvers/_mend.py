@@ -47,6 +47,7 @@ def mend(rows: Rows, transposed: csr_array, x: np.ndarray, surplus: np.ndarray, 
 def projected(rows: Rows, x: np.ndarray) -> np.ndarray:
     """Meet entangled equations all at once, by least squares. A column near its bound moves less."""
     equations, room = rows.matrix[rows.equal], np.sqrt(np.minimum(x - rows.lower, rows.upper - x))
+    room = np.where(np.isinf(room), np.sqrt(np.abs(x)), room)
     scaled = equations @ diags_array(room)
     size = np.sqrt((scaled * scaled).sum(axis=1))
     size[size == 0] = 1

@@ -9,29 +9,40 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
-from esagg._solvers._program import Program, Solution
+from esagg._solvers._program import LONGEST_SHORT, Program
 
 Vectors = tuple[np.ndarray, np.ndarray, np.ndarray]  # values, duals and reduced costs
 Undo = Callable[[np.ndarray, np.ndarray, np.ndarray], Vectors]
 Step = tuple[Program, Undo] | None
 
 _SWEEPS = 5  # A store that can never charge would take one for each of its steps.
+_SHARED_FROM = 60  # entries in a column, which then counts as reaching into every block
 _MOST_FILL = 100_000  # entries that eliminating one free column may add
 
 
 class Presolved:
-    def __init__(self, program: Program) -> None:
-        self.program = program
+    def __init__(self, given: Program) -> None:
+        self.program = given
         self._undoing: list[Undo] = []
         self._tidy()
         while self._take(_free_columns_eliminated):
             pass
         self._take(_bounded_below)
         self._tidy()
+        self._take(_single_rows_as_bounds)
+        shared = np.flatnonzero(self.program.column_lengths >= _SHARED_FROM)
+        self.program = replace(self.program, shared=shared, negligible=given.negligible)
+
+    @property
+    def looks_infeasible(self) -> bool:
+        """Whether a row is left that contradicts the bounds."""
+        program, (least, most) = self.program, _activity_range(self.program)
+        is_out_of_reach = (most < program.rhs) | (program.equal & (least > program.rhs))
+        return bool((is_out_of_reach | (np.diff(program.matrix.indptr) == 1)).any())
 
     def _tidy(self) -> None:
         for _ in range(_SWEEPS):
-            if not sum(self._take(step) for step in (_single_rows_as_bounds, _settled_rows_gone, _settled_columns_gone)):
+            if not sum(map(self._take, (_single_rows_as_bounds, _settled_rows_gone, _settled_columns_gone))):
                 return
 
     def _take(self, step: Callable[[Program], Step]) -> bool:
@@ -40,20 +51,16 @@ class Presolved:
             self._undoing.append(taken[1])
         return bool(taken)
 
-    def restored(self, found: Solution) -> Solution:
-        vectors = found.values, found.duals, self.program.cost - self.program.matrix.T @ found.duals
+    def restored(self, values: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        vectors = values.copy(), duals, self.program.cost - self.program.matrix.T @ duals
         for undo in reversed(self._undoing):
             vectors = undo(*vectors)
-        return replace(found, values=vectors[0], duals=vectors[1])
+        return vectors[:2]
 
 
 def _slack(size: np.ndarray) -> np.ndarray:
     """By how much data may contradict itself, as where a minimum exceeds its maximum in the last digits."""
     return 1e-9 + 1e-12 * np.abs(size)
-
-
-def _only_rows(program: Program, kept: np.ndarray) -> Program:
-    return replace(program, matrix=program.matrix[kept], rhs=program.rhs[kept], equal=program.equal[kept])
 
 
 def _spread(values: np.ndarray, kept: np.ndarray) -> np.ndarray:
@@ -93,10 +100,10 @@ def _single_rows_as_bounds(program: Program) -> Step:
             reduced[column] -= taken
         return values, duals, reduced
 
-    return replace(_only_rows(program, kept), lower=lower, upper=np.maximum(lower, upper)), undo
+    return replace(program.with_rows(kept), lower=lower, upper=np.maximum(lower, upper)), undo
 
 
-def activity_range(program: Program) -> tuple[np.ndarray, np.ndarray]:
+def _activity_range(program: Program) -> tuple[np.ndarray, np.ndarray]:
     """The least and the most that each row's left side can be within the bounds."""
     matrix = program.matrix
     rising, falling = (
@@ -109,7 +116,7 @@ def activity_range(program: Program) -> tuple[np.ndarray, np.ndarray]:
 
 def _settled_rows_gone(program: Program) -> Step:
     """Rows that always hold, and rows that hold only with each column at a bound, which leaves no interior."""
-    (least, most), rhs, is_empty = activity_range(program), program.rhs, np.diff(program.matrix.indptr) == 0
+    (least, most), rhs, is_empty = _activity_range(program), program.rhs, np.diff(program.matrix.indptr) == 0
     at_most = (most <= rhs) & (most >= rhs - _slack(rhs))
     at_least = program.equal & (least >= rhs) & (least <= rhs + _slack(rhs)) & ~at_most
     rows = np.flatnonzero((at_most | at_least) & ~is_empty)
@@ -132,7 +139,7 @@ def _settled_rows_gone(program: Program) -> Step:
         duals[rows] = way * price
         return values, duals, reduced - forcing.T @ price
 
-    return replace(_only_rows(program, kept), lower=lower, upper=upper), undo
+    return replace(program.with_rows(kept), lower=lower, upper=upper), undo
 
 
 def _signs(matrix: csr_array) -> tuple[np.ndarray, np.ndarray]:
@@ -171,8 +178,10 @@ def _settled_columns_gone(program: Program) -> Step:
         return values, duals, reduced
 
     offset = program.offset + float(gone_cost @ rest)
-    sides = rhs[kept], program.equal[kept]
     matrix = (matrix if kept.all() else matrix[kept])[:, stays]
+    # Given capacities meet a rule among themselves only as well as the solver that found them.
+    is_nearly_met = (np.diff(matrix.indptr) == 0) & (np.abs(rhs) <= 1e-6 * (abs(part) @ np.abs(rest)))[kept]
+    sides = np.where(is_nearly_met, 0.0, rhs[kept]), program.equal[kept]
     return Program(cost[stays], matrix, *sides, lower[stays], upper[stays], offset), undo
 
 
@@ -194,7 +203,7 @@ def _free_columns_eliminated(program: Program) -> Step:
     shift[columns] = program.rhs[rows] / pivot
     kept = np.ones(len(program.rhs), bool)
     kept[rows] = False
-    rest, lower, upper = _only_rows(program, kept), program.lower.copy(), program.upper.copy()
+    rest, lower, upper = program.with_rows(kept), program.lower.copy(), program.upper.copy()
     lower[columns], upper[columns] = 0.0, np.where(program.equal[rows], 0.0, np.inf)
     own_change, own_shift = change[columns], shift[columns]
 
@@ -216,11 +225,10 @@ def _pivots(program: Program) -> tuple[np.ndarray, np.ndarray]:
         return free[:0], free[:0]
     height, length = np.diff(part.indptr), np.diff(matrix.indptr)
     row, column = part.indices, np.repeat(np.arange(len(free)), height)
-    is_short = ~program.long_columns
+    is_short = program.column_lengths <= LONGEST_SHORT
     n_short = csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape) @ is_short
-    largest = np.maximum.reduceat(np.abs(np.append(matrix.data, 0)), matrix.indptr[:-1])
     # Few other columns count most, then a large entry, an inequality, and a lower limit before an upper.
-    smallness = -np.log10(np.abs(part.data) / largest[row])
+    smallness = -np.log10(np.abs(part.data) / program.largest_in_rows[row])
     score = n_short[row] + smallness / 20 + 10 * (smallness > 6) + 0.2 * program.equal[row] + 0.1 * (part.data < 0)
     score[(length[row] - 2.0) * (height[column] - 2) > _MOST_FILL] = np.inf
     best = np.full(len(free), np.inf)

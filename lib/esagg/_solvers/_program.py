@@ -1,6 +1,6 @@
 """A program as plain arrays, which is all that a solver sees, and what a solver makes of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from esagg.errors import SolveError
 
-_LONGEST_SHORT = 12  # entries in a column. Eliminating a column joins all of its rows to each other.
+LONGEST_SHORT = 12  # entries in a column. Eliminating a column joins all of its rows to each other.
 
 
 @dataclass(frozen=True)
@@ -27,26 +27,31 @@ class Program:
     negligible: float = 0.0  # An optimum of 0 has no relative gap, so a bracket this narrow around 0 counts as closed.
 
     @classmethod
-    def from_linopy(cls, model: Any, shared: str, negligible: float) -> Self:
-        """Rows and columns keep linopy's labels as their positions, which holds as long as nothing is masked."""
-        arrays = model.matrices
+    def from_linopy(cls, arrays: Any) -> Self:
+        """From a linopy model's `matrices`, with rows and columns in their order."""
         sign = np.where(arrays.sense == "<", -1.0, 1.0)
-        matrix = csr_array(arrays.A)
-        assert arrays.clabels[-1] == len(arrays.clabels) - 1, "linopy has left out rows."
+        matrix = csr_array((0, len(arrays.c)) if arrays.A is None else arrays.A)
         matrix.data *= np.repeat(sign, np.diff(matrix.indptr))
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
-        columns = model.variables[shared].labels.to_numpy().ravel()
-        rows = matrix, sign * arrays.b, arrays.sense == "="
-        return cls(arrays.c, *rows, arrays.lb, arrays.ub, shared=columns, negligible=negligible)
+        return cls(arrays.c, matrix, sign * arrays.b, arrays.sense == "=", arrays.lb, arrays.ub)
+
+    def with_rows(self, kept: np.ndarray) -> Self:
+        return replace(self, matrix=self.matrix[kept], rhs=self.rhs[kept], equal=self.equal[kept])
 
     @property
     def is_shared(self) -> np.ndarray:
         return np.bincount(self.shared, minlength=len(self.cost)) > 0
 
     @property
-    def long_columns(self) -> np.ndarray:
-        return np.bincount(self.matrix.indices, minlength=len(self.cost)) > _LONGEST_SHORT
+    def column_lengths(self) -> np.ndarray:
+        return np.bincount(self.matrix.indices, minlength=len(self.cost))
+
+    @property
+    def largest_in_rows(self) -> np.ndarray:
+        """The size of each row's largest entry, or 1 for an empty row."""
+        largest = np.maximum.reduceat(np.abs(np.append(self.matrix.data, 0)), self.matrix.indptr[:-1])
+        return np.where(np.diff(self.matrix.indptr) > 0, largest, 1.0)
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,13 @@ from esagg._solvers._gurobi import has_full_gurobi, on_gurobi
 from esagg._solvers._highs import SIMPLEX_UP_TO, Highs
 from esagg._solvers._interior import approach
 from esagg._solvers._polish import polished
+from esagg._solvers._presolve import Presolved
 from esagg._solvers._program import Program, Solution, is_closed
 
 SOLVERS = ("auto", "highs", "gurobi", "interior")
 NEAR = 1e-6  # Rounding can end a solve short of a smaller gap. A checked bracket this narrow then stands.
 _SMALLEST_GAP = 1e-10
+_TRIES = 3  # for proof, once the interior point method has reached the gap by its own measure
 _INTERIOR_FROM = 6000  # columns. Below, HiGHS takes about a second (benchmarks/solvers.py).
 
 
@@ -25,46 +27,89 @@ def solve_linear(program: Program, solver: str, gap: float) -> Solution:
     return deque(rounds(program, solver, gap, watched=False), maxlen=1)[0]
 
 
-def rounds(program: Program, solver: str, gap: float, watched: bool = True) -> Iterator[Solution]:
+def rounds(
+    program: Program, solver: str, gap: float, watched: bool = True, presolved: Presolved | None = None
+) -> Iterator[Solution]:
     """The best proven bounds after each iteration, with the status "running", and then the outcome.
 
     That is "proven", "time limit" with the best so far, "within tolerance", or a solver's word for its failure.
+    The status "stalled" comes before HiGHS takes over a large program.
     """
+    search = _Search(program, presolved, max(gap, _SMALLEST_GAP))
     if solver == "auto":
-        solver = "gurobi" if has_full_gurobi() else "highs" if len(program.cost) < _INTERIOR_FROM else "interior"
-    bracket, gap, is_large = Bracket(program), max(gap, _SMALLEST_GAP), len(program.cost) > SIMPLEX_UP_TO
-    # Doing nothing, at no prices, can prove an optimum of 0, and leaves an answer for the time limit.
-    nothing = Solution("", solver, np.zeros(len(program.cost)), np.zeros(len(program.rhs)))
-
-    def reached(gap: float, negligible: float = 0.0) -> bool:
-        return is_closed(bracket.best.bound, bracket.best.cost, gap, negligible)
-
-    def near() -> bool:
-        return reached(max(gap, NEAR), program.negligible)
-
+        solver = "gurobi" if has_full_gurobi() else "highs" if search.size < _INTERIOR_FROM else "interior"
     if solver == "interior":
-        for _ in _interior_rounds(program, bracket, gap, watched):
-            if reached(gap):
-                yield bracket.best
-                return
-            yield replace(bracket.best, status="running", solver=solver)
-        bracket.offer(nothing)
-    checked, failure = None, Solution("time limit", solver)
-    if seconds_left() and not (reached(gap) or (is_large and near())):
-        if solver == "interior" and is_large:
+        for _ in search.interior(watched):
+            yield replace(search.bracket.best, status="running", solver=solver)
+    if not search.is_proven() and solver == "interior":
+        search.offer_nothing(solver)
+    if search.is_open():
+        if solver == "interior" and search.is_large:
+            yield replace(search.bracket.best, status="stalled", solver=solver)
             warn("The interior point method stalled, so HiGHS takes over. That may take much longer.", stacklevel=3)
-        for found in _exact_solutions(program, solver):
-            checked, failure = (bracket.offer(found), failure) if found.status == "optimal" else (checked, found)
-            if reached(gap) or not seconds_left() or (is_large and (near() or _is_hopeless(found, bracket.best))):
-                break
-    if not reached(gap):
-        bracket.offer(nothing)
-    if near():
-        yield bracket.best
-    elif not seconds_left():
-        yield replace(bracket.best, status="time limit")
-    else:
-        yield failure if checked is None or _is_hopeless(failure, bracket.best) else checked
+        search.exact(solver)
+    yield search.outcome(solver)
+
+
+class _Search:
+    def __init__(self, program: Program, presolved: Presolved | None, gap: float) -> None:
+        self.bracket, self.program = Bracket(program, presolved), program if presolved is None else presolved.program
+        self.gap, self.size = gap, len(self.program.cost)
+        self.is_large = self.size > SIMPLEX_UP_TO
+        self.unproven: Solution | None = None  # the latest answer that is within tolerance
+        self.failure: Solution | None = None
+
+    def is_proven(self, nearly: bool = False) -> bool:
+        allowed = (max(self.gap, NEAR), self.program.negligible) if nearly else (self.gap, 0.0)
+        return is_closed(self.bracket.best.bound, self.bracket.best.cost, *allowed)
+
+    def is_open(self) -> bool:
+        """Whether an exact solver is worth its time. On a large program, it is not for the last digit or for proof."""
+        is_enough = self.is_large and (self.is_proven(nearly=True) or self.unproven is not None)
+        return seconds_left() > 0 and not self.is_proven() and not is_enough
+
+    def offer_nothing(self, solver: str) -> None:
+        """Doing nothing, at no prices, can prove an optimum of 0, and leaves an answer for the time limit."""
+        self.bracket.offer(Solution("", solver, np.zeros(self.size), np.zeros(len(self.program.rhs))))
+
+    def interior(self, watched: bool) -> Iterator[None]:
+        """A check costs a third of an iteration. So on a large program it waits for the method's own gap to shrink."""
+        checked_width, is_small, tries = np.inf, self.size < _INTERIOR_FROM, 0
+        shrinkage = 3 if seconds_left() == np.inf else 1.3  # Under a time limit, the caller acts on the latest gap.
+        for estimate in approach(self.program):
+            width, is_last = estimate.cost - estimate.bound, not seconds_left()
+            is_near = estimate.feasible and width <= max(NEAR * abs(estimate.cost), self.program.negligible)
+            is_useful = estimate.feasible and width < abs(estimate.cost) / 2
+            is_due = width < checked_width / shrinkage and (is_near or (watched and is_useful))
+            is_there = estimate.feasible and width <= self.gap * abs(estimate.cost)
+            if is_due or is_last or (watched and is_small) or is_there:
+                checked, checked_width = self.bracket.offer(estimate.solution()), width
+                if any(checked.residuals) and (is_near or is_there):
+                    self.unproven, tries = checked, tries + is_there
+            if self.is_proven():
+                return
+            yield
+            if is_last or (tries == _TRIES and self.is_large):
+                return
+
+    def exact(self, solver: str) -> None:
+        self.unproven = None
+        for found in _exact_solutions(self.program, solver):
+            if found.status == "optimal":
+                self.unproven = self.bracket.offer(found)
+            else:
+                self.failure = found
+            if not self.is_open() or (self.is_large and _is_hopeless(found, self.bracket.best)):
+                return
+
+    def outcome(self, solver: str) -> Solution:
+        if not self.is_proven() and solver != "interior":
+            self.offer_nothing(solver)
+        if self.is_proven(nearly=True):
+            return self.bracket.best
+        if self.unproven and not (self.failure and _is_hopeless(self.failure, self.bracket.best)):
+            return self.unproven
+        return self.failure if self.failure and seconds_left() else replace(self.bracket.best, status="time limit")
 
 
 def _is_hopeless(found: Solution, best: Solution) -> bool:
@@ -74,23 +119,9 @@ def _is_hopeless(found: Solution, best: Solution) -> bool:
     )
 
 
-def _interior_rounds(program: Program, bracket: Bracket, gap: float, watched: bool) -> Iterator[None]:
-    """A check costs a third of an iteration. So on a large program it waits for the method's own gap to shrink."""
-    checked_width, is_small = np.inf, len(program.cost) < _INTERIOR_FROM
-    shrinkage = 3 if seconds_left() == np.inf else 1.3  # Under a time limit, the caller acts on the latest gap.
-    for estimate in approach(program):
-        width, is_last = estimate.cost - estimate.bound, not seconds_left()
-        is_near = width <= max(NEAR * abs(estimate.cost), program.negligible)
-        is_useful = estimate.feasible and width < abs(estimate.cost) / 2
-        is_due = width < checked_width / shrinkage and (is_near or (watched and is_useful))
-        if is_due or is_last or (watched and is_small) or width <= gap * abs(estimate.cost):
-            bracket.offer(estimate.solution())
-            checked_width = width
-        yield
-        if is_last:
-            return
-
-
 def _exact_solutions(program: Program, solver: str) -> Iterator[Solution]:
+    if not len(program.cost):
+        yield Solution("optimal", solver, np.empty(0), np.zeros(len(program.rhs)))
+        return
     yield on_gurobi(program) if solver == "gurobi" else Highs(program).solve()
     yield from polished(program)

@@ -1,6 +1,6 @@
 """The expansion model: solving it, deploying its plans, and bounding its optimum."""
 
-from esagg.optimize._bounds._certify import Certificate, certify
+from esagg.optimize._bounds._certify import Certificate, certify, regret_between
 from esagg.optimize._bounds._exactness import exact_intervals, net_load_shares
 from esagg.optimize._bounds._refine import Refinement, refine_partition
 from esagg.optimize._formulation._model import negligible_cost, yearly_demand
@@ -8,7 +8,7 @@ from esagg.optimize._formulation._pathway import Pathway
 from esagg.optimize._operation._deploy import deploy
 from esagg.optimize._operation._rolling import RollingDeployment, deploy_rolling
 from esagg.optimize._results import Deployment, Plan
-from esagg.optimize._solve import solve
+from esagg.optimize._solve import EXACT, solve
 
 __all__ = [
     "Certificate",

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import pandas as pd
 
-from esagg._common import check_choice, checked_number
+from esagg._common import check_choice, checked_number, dispatched_on
 from esagg._solvers import SOLVERS, Solution, solve_linear
 from esagg.errors import InputError
 from esagg.optimize._formulation._diagnose import refuse_hopeless, require_optimum
@@ -21,6 +21,7 @@ from esagg.system import System, require_system
 EXACT = 1e-7
 
 
+@dispatched_on("system")
 def solve(
     system: System,
     *,
@@ -30,6 +31,8 @@ def solve(
     sift: bool | None = None,
 ) -> Plan:
     """The least-cost capacities and their operation.
+
+    A `pypsa.Network` may stand for the system. Its own model is then solved, with the options in docs/pypsa.md.
 
     Args:
         pathway: Plan several investment years at once.

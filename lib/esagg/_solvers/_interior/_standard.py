@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from esagg._solvers._program import Program
-
-_LONGEST_ELIMINATED = 12  # entries in a column; eliminating it joins all of its rows to each other
+from esagg._solvers._program import LONGEST_SHORT, Program
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,7 @@ def standard_form(program: Program) -> StandardForm | None:
     rhs = np.concatenate([rhs, -span[columns[bounded]]])[rows]
     equal = np.concatenate([program.equal, np.zeros(len(bounded), bool)])[rows]
 
-    kept = program.is_shared[columns] | (np.bincount(matrix.indices, minlength=len(columns)) > _LONGEST_ELIMINATED)
+    kept = program.is_shared[columns] | (np.bincount(matrix.indices, minlength=len(columns)) > LONGEST_SHORT)
     limit_rows, limited, coefficient, slope, anchor = _limits(matrix, equal, kept)
     other_rows = np.setdiff1d(np.arange(len(rows)), limit_rows, assume_unique=True)
     if len(other_rows) == 0:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from esagg._common import checked_number
+from esagg._common import checked_number, dispatched_on
 from esagg._solvers import NEAR, Listener, Progress, Solution, is_closed, relative_gap, rounds, within_seconds
 from esagg.errors import SolveError
 from esagg.optimize._formulation._diagnose import require_optimum
@@ -59,13 +59,17 @@ class Certificate:
 
     def regret(self, deployed_cost: float) -> tuple[float, float]:
         """The least and the most by which a deployed cost lies above the optimum, as a share of it."""
-        most = deployed_cost / self.lower - 1 if self.lower > 0 else np.inf
-        return max(deployed_cost / self.upper - 1, 0.0) if self.upper > 0 else 0.0, most
+        return regret_between(self.lower, self.upper, deployed_cost)
 
     def __repr__(self) -> str:
         width = "an optimum of 0" if self.gap == 0 and self.lower <= 0 <= self.upper else f"gap {self.gap:.2%}"
         caveat = ", of a translation from PyPSA" if "translation" in self.system.provenance else ""
         return f"Certificate({self.lower:.6g} to {self.upper:.6g}, {width}, {self.status}{caveat})"
+
+
+def regret_between(lower: float, upper: float, deployed_cost: float) -> tuple[float, float]:
+    most = deployed_cost / lower - 1 if lower > 0 else np.inf
+    return max(deployed_cost / upper - 1, 0.0) if upper > 0 else 0.0, most
 
 
 class _Best(NamedTuple):
@@ -94,6 +98,7 @@ class _Record:
         self.progress.add(stage, self.best.lower, self.best.upper, self.gap)
 
 
+@dispatched_on("system")
 def certify(
     system: System,
     gap: float = 0.01,
@@ -105,6 +110,7 @@ def certify(
 
     At the time limit or on Ctrl-C, it returns the best plan so far with its true gap. If that is still
     over 20 %, it first dispatches the plan from merged steps, and leaves a quarter of the time limit for that.
+    For a `pypsa.Network`, see docs/pypsa.md.
 
     Args:
         gap: The widest bracket accepted, as a share of the optimum. 0 stands for 1e-6.
@@ -143,7 +149,7 @@ def _iterate(model: ExpansionModel, record: _Record, gap: float, give_up_at: flo
         return itemgetter("capacities", "unserved_mwh")(result_fields(model, sized_by_use(model, found)))
 
     for found in rounds(model.program, "interior", (gap - record.margin) / (1 + record.margin)):
-        if found.status not in ("running", "time limit"):
+        if found.status not in ("running", "stalled", "time limit"):
             require_optimum(model, found)
         new = _Best(found.bound, found.cost, partial(plan_of, found), found.residuals)
         record.add("HiGHS" if found.solver == "highs" else "every step", new, found.status == "within tolerance")

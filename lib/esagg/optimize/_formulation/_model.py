@@ -5,6 +5,7 @@ Demand, levels and flows run over (year, scenario, time, ...), and capacity over
 """
 
 import gc
+from dataclasses import replace
 from typing import Any
 
 import linopy
@@ -90,7 +91,9 @@ class ExpansionModel:
         set_objective(self._linopy, self._costs)
 
         # Only the arrays and their labels stay: linopy's own copy would double the memory of a large solve.
-        self.program = Program.from_linopy(self._linopy, "added", negligible_cost(system))
+        arrays, shared = self._linopy.matrices, self._linopy.variables["added"].labels.to_numpy().ravel()
+        assert arrays.clabels[-1] == len(arrays.clabels) - 1, "linopy has left out rows, so labels are no positions."
+        self.program = replace(Program.from_linopy(arrays), shared=shared, negligible=negligible_cost(system))
         self.columns: dict[str, xr.DataArray] = {
             name: variable.labels for name, variable in self._linopy.variables.items()
         }

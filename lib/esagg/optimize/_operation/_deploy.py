@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from esagg._common import check_choice, checked_number, listing
+from esagg._common import check_choice, checked_number, dispatched_on, listing
 from esagg._solvers import SOLVERS
 from esagg.errors import InputError
 from esagg.optimize._operation._pooling import with_sites_pooled
@@ -26,6 +26,7 @@ class _HasCapacities(Protocol):
     def system(self) -> System: ...
 
 
+@dispatched_on("system")
 def deploy(
     plan: _HasCapacities | pd.Series,
     system: System,
@@ -35,6 +36,8 @@ def deploy(
     gap: float = EXACT,
 ) -> Deployment:
     """What a plan really costs: its capacities, dispatched with perfect foresight on every step of `system`.
+
+    For a `pypsa.Network`, see docs/pypsa.md.
 
     Args:
         plan: A plan or certificate, or total capacities by component name. A pathway gives its last year's.

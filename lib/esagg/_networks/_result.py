@@ -1,0 +1,75 @@
+"""What solving, certifying or deploying a network gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from esagg._networks._network import NOMINAL, static
+from esagg._solvers import ModelResult
+from esagg.optimize import regret_between
+
+# The carriers under which PyPSA, PyPSA-Eur, PyPSA-Earth and esagg let demand go unserved.
+SHEDDING = ("load", "Load", "load shedding", "load_shedding", "lost load")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SolvedNetwork(ModelResult):
+    """Costs are PyPSA's objective without its constant. See `ModelResult` for the bounds and the status.
+
+    Attributes:
+        network: A copy, as `network.optimize()` leaves it.
+        options: What its model was built with. `deploy` uses them again.
+    """
+
+    network: Any
+    options: dict[str, Any]
+
+    @property
+    def cost(self) -> float:
+        return self.objective
+
+    @property
+    def capacities(self) -> pd.Series:
+        """`p_nom_opt`, `s_nom_opt` or `e_nom_opt` by name. Where names clash, the later component goes in front."""
+        return assets(self.network)["capacity"]
+
+    @property
+    def by_technology(self) -> pd.Series:
+        """Capacities added up for each component and carrier."""
+        return assets(self.network).groupby(["component", "carrier"], sort=False)["capacity"].sum()
+
+    @property
+    def unserved_mwh(self) -> float:
+        """What the generators that shed load give, by the weightings of snapshots and scenarios."""
+        network = self.network
+        table = network.generators[network.generators["carrier"].isin(SHEDDING)]
+        output = network.generators_t.p.reindex(columns=table.index, fill_value=0.0) * table["sign"].clip(lower=0)
+        energy = network.snapshot_weightings["generators"] @ output.fillna(0.0)
+        if network.has_scenarios and len(energy):
+            energy = energy.mul(network.scenario_weightings["weight"], level="scenario")
+        return float(energy.sum())
+
+    def regret(self, deployed_cost: float) -> tuple[float, float]:
+        """The least and the most by which a deployed cost lies above the optimum, as a share of it."""
+        return regret_between(self.lower, self.upper, deployed_cost)
+
+
+def assets(network: Any) -> pd.DataFrame:
+    """All that has a capacity, under a name of its own: `component`, its name there as `asset`, and more."""
+    parts: list[pd.DataFrame] = []
+    for component, nominal in NOMINAL.items():
+        table = static(network, component)
+        if table.empty:
+            continue
+        names, grows = table.index.astype(str), table[f"{nominal}_extendable"] & table["active"]
+        if any(names.isin(part.index).any() for part in parts):
+            names = f"{component.lower().replace('unit', ' unit')} " + names
+        columns = {"component": component, "asset": table.index, "carrier": table.get("carrier", "")}
+        sizes = {
+            "capacity": table[f"{nominal}_opt"],
+            "least": table[f"{nominal}_min"].where(grows, table[nominal]),
+            "most": table[f"{nominal}_max"].where(grows, table[nominal]),
+        }
+        parts.append(pd.DataFrame(columns | sizes | {"extendable": grows}).set_axis(names))
+    return pd.concat(parts).rename_axis("name")

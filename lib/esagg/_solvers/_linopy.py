@@ -1,0 +1,210 @@
+"""Solve a user's own linopy model in place, and say what the answer is worth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any
+from warnings import warn
+
+import linopy
+import numpy as np
+import pandas as pd
+from linopy import constants
+
+from esagg._common import check_choice, checked_number
+from esagg._solvers._blame import conflict, endless_gain
+from esagg._solvers._clock import seconds_left, within_seconds
+from esagg._solvers._gurobi import has_full_gurobi
+from esagg._solvers._presolve import Presolved
+from esagg._solvers._program import Program, Solution, relative_gap
+from esagg._solvers._progress import Progress
+from esagg._solvers._solve import SOLVERS, rounds
+from esagg.errors import InputError, SolveError
+
+_MOST_BLAMED = 8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelResult:
+    """The optimum lies between `lower` and `upper`. `objective` is the one of them that the solution attains.
+
+    Attributes:
+        status: "proven" where both bounds were checked apart from the solver and reach the gap. At the "time limit"
+            or if "interrupted", they are proven but wider. Otherwise "within tolerance".
+        residuals: The most by which a constraint and a reduced cost are violated, in the model's own units. Both are
+            0 where the check holds. The second is NaN for an integer or quadratic model.
+        history: One row a round: `seconds`, `stage`, and the best proven `lower`, `upper` and `gap` so far.
+    """
+
+    objective: float
+    lower: float
+    upper: float
+    gap: float
+    status: str
+    residuals: tuple[float, float]
+    solver: str
+    seconds: float
+    history: pd.DataFrame
+
+    def __repr__(self) -> str:
+        worst = ", residuals {:.0e} and {:.0e}".format(*self.residuals) if self.status == "within tolerance" else ""
+        return f"{type(self).__name__}({self.lower:.8g} to {self.upper:.8g}, {self.status}{worst})"
+
+
+def solve_model(
+    model: linopy.Model,
+    gap: float = 1e-7,
+    *,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    progress: bool | Callable[[dict[str, object]], object] = False,
+) -> ModelResult:
+    """Solve a `linopy.Model`, and leave its solution, duals and status in it, as `model.solve()` does.
+
+    An infeasible or unbounded model raises an `InputError` that names what is most to blame. One that is not a
+    linear program goes to Gurobi or HiGHS, with a warning.
+
+    Args:
+        gap, solver: As for `solve`.
+        time_limit, progress: As for `certify`.
+    """
+    if not isinstance(model, linopy.Model):
+        raise InputError(f"solve_model needs a linopy.Model, not {type(model).__name__}. For a network, use solve.")
+    check_choice("solver", solver, SOLVERS)
+    gap, shown = checked_number("gap", gap, 0, 1), Progress(progress)
+    if not model.nvars or model.objective.expression.empty:
+        raise InputError("The model has no objective. Give it one with add_objective.")
+    started, scale = perf_counter(), (-1 if model.sense == "max" else 1) / model.objective.scaling
+    model.reset_solution()
+    model.solver = None
+
+    def bracket(found: Solution, negligible: float = 0.0) -> tuple[float, float, float]:
+        lower, upper = sorted([scale * found.bound, scale * found.cost])
+        return lower, upper, relative_gap(lower, upper, negligible * abs(scale))
+
+    with within_seconds(np.inf if time_limit is None else checked_number("time_limit", time_limit, 0)):
+        if model.type != "LP" or len(model.variables.sos) or len(model.indicator_constraints):
+            found, negligible = _by_another_solver(model, solver, gap, scale), 0.0
+        else:
+            linear = _Linear(model, scale)
+            negligible = linear.program.negligible
+            is_watched = progress is not False or time_limit is not None or gap > 1e-5
+            found = linear.solved(solver, gap, is_watched, lambda each: shown.add("every step", *bracket(each)))
+    shown.add(found.solver, *bracket(found, negligible))
+    shown.flush()
+    about = found.status, found.residuals, found.solver, perf_counter() - started
+    history = pd.DataFrame(shown.rows).rename_axis("round")
+    return ModelResult(scale * found.cost, *bracket(found, negligible), *about, history)
+
+
+class _Linear:
+    """The model as a program, with linopy's labels for its rows and columns."""
+
+    def __init__(self, model: linopy.Model, scale: float) -> None:
+        arrays = model.matrices
+        program = Program.from_linopy(arrays)
+        binds = (program.rhs != -np.inf) | program.equal
+        self.model, self.rows, self.columns = model, arrays.clabels[binds], arrays.vlabels
+        self.sense, self.signs = np.sign(scale), np.where(arrays.sense == "<", -1, 1).astype(np.int8)[binds]
+        program = program if binds.all() else program.with_rows(binds)
+        size = np.abs(program.rhs[program.equal]).sum() or np.abs(program.rhs).max(initial=1)
+        negligible = 1e-12 * size * np.abs(program.cost).max() or 1e-12
+        self.program = replace(program, cost=self.sense * program.cost, negligible=negligible)
+        self._refuse_nonsense()
+
+    def _refuse_nonsense(self) -> None:
+        program = self.program
+        if (bad := ~np.isfinite(program.rhs) | ~np.isfinite(program.largest_in_rows)).any():
+            raise InputError(f"These constraints hold NaN or an infinite number:{self._of_rows(1.0 * bad)}")
+        if (bad := ~np.isfinite(program.cost) | np.isnan(program.lower) | np.isnan(program.upper)).any():
+            raise InputError(f"These variables have NaN for a cost or a bound:{self._of_columns(1.0 * bad)}")
+        if (bad := (program.lower > program.upper) | (program.lower == np.inf) | (program.upper == -np.inf)).any():
+            raise self._failed("infeasible", f"no value lies within the bounds of{self._of_columns(1.0 * bad)}")
+
+    def solved(self, solver: str, gap: float, watched: bool, show: Callable[[Solution], None]) -> Solution:
+        presolved, found = Presolved(self.program), Solution("running", solver)
+        if presolved.looks_infeasible:
+            self._refuse_hopeless()
+        try:
+            for found in rounds(self.program, solver, gap, watched, presolved):
+                if found.status == "running":
+                    show(found)
+                elif found.status == "stalled" or (found.status != "time limit" and not len(found.values)):
+                    self._refuse_hopeless(found.status)
+        except KeyboardInterrupt:
+            if not (watched and len(found.values)):
+                raise
+            found = replace(found, status="interrupted")
+        if not len(found.values):
+            raise _no_answer(found.status)
+        condition = {"time limit": "time_limit", "interrupted": "suboptimal"}.get(found.status, "optimal")
+        values = _by_label(found.values, self.columns, self.model.variables)
+        duals = _by_label(self.sense * self.signs * found.duals, self.rows, self.model.constraints)
+        solution = constants.Solution(values, duals, self.sense * float(self.program.cost @ found.values))
+        self.model.assign_result(constants.Result(constants.Status.from_termination_condition(condition), solution))
+        return found
+
+    def _refuse_hopeless(self, said: str = "") -> None:
+        if (weights := conflict(self.program)) is not None:
+            why = f"its constraints cannot all hold. Most to blame are:{self._of_rows(weights)}"
+            raise self._failed("infeasible", why)
+        if said and (moves := endless_gain(self.program)) is not None:
+            gains = moves * (1 + 100 * (self.program.cost != 0))  # Those that bring the gain come first.
+            why = f"its objective improves without end. No constraint holds back:{self._of_columns(gains)}"
+            raise self._failed("unbounded", why)
+
+    def _failed(self, condition: str, why: str) -> InputError:
+        self.model.status, self.model.termination_condition = "warning", condition
+        return InputError(f"The model is {condition}: {why}")
+
+    def _of_rows(self, weights: np.ndarray) -> str:
+        return _heaviest(weights, self.rows, self.model.constraints)
+
+    def _of_columns(self, weights: np.ndarray) -> str:
+        return _heaviest(weights, self.columns, self.model.variables)
+
+
+def _by_label(values: np.ndarray, labels: np.ndarray, blocks: Any) -> np.ndarray:
+    spread = np.full(max((block.range[1] for _, block in blocks.items()), default=0), np.nan)
+    spread[labels] = values
+    return spread
+
+
+def _heaviest(weights: np.ndarray, labels: np.ndarray, blocks: Any) -> str:
+    """A line for each named block of constraints or variables, with the place of its greatest weight."""
+    lines, matters = [], weights > 1e-3 * weights.max()
+    weights, labels = weights[matters], labels[matters]
+    for name, block in blocks.items():
+        if len(inside := np.flatnonzero((labels >= block.range[0]) & (labels < block.range[1]))):
+            top = inside[weights[inside].argmax()]
+            place = ", ".join(map(str, blocks.get_label_position(int(labels[top]))[1].values()))
+            line = f"\n- {name}" + f" at {place}" * bool(place) + f", and {len(inside) - 1:,} more" * (len(inside) > 1)
+            lines.append((-round(weights[top] / weights.max(), 2), len(inside), line))
+    return "".join(line for *_, line in sorted(lines)[:_MOST_BLAMED])
+
+
+def _no_answer(status: str) -> SolveError:
+    if status in ("time limit", "time_limit"):
+        return SolveError("No solution was found within the time limit. Raise time_limit.")
+    return SolveError(f"The solver ended with '{status}'. Look for numbers that are many orders of magnitude apart.")
+
+
+def _by_another_solver(model: linopy.Model, solver: str, gap: float, scale: float) -> Solution:
+    name = "gurobi" if solver == "gurobi" or (solver != "highs" and has_full_gurobi()) else "highs"
+    kind = "quadratic" if model.is_quadratic else "integer"
+    warn(f"The model is {kind}, so {name} solves it to a gap of {gap:g}, and its bounds are not checked.", stacklevel=3)
+    keys = ("OutputFlag", "MIPGap", "TimeLimit") if name == "gurobi" else ("output_flag", "mip_rel_gap", "time_limit")
+    options: dict[str, Any] = dict(zip(keys, (False, gap, seconds_left()), strict=True))
+    condition = model.solve(name, io_api="direct", reformulate_sos="auto", set_names=False, **options)[1]
+    if "infeasible" in condition and not len(model.semi_continuous):
+        _Linear(model, scale)._refuse_hopeless()
+    if "infeasible" in condition or "unbounded" in condition:
+        raise InputError(f"The model is {condition.replace('_', ' ')}, says {name}.")
+    if model.status != "ok" or not np.isfinite(cost := (model.objective.value or 0.0) / scale):
+        raise _no_answer(condition)
+    arrays, report = model.matrices, getattr(model.solver, "report", None)
+    program = Program.from_linopy(arrays)
+    short = program.rhs - program.matrix @ (arrays.sol * arrays.var_scaling)
+    residual = float(np.where(program.equal, np.abs(short), short).max(initial=0))
+    bound = np.sign(scale) * report.dual_bound if "I" in model.type and report and report.dual_bound else cost
+    return Solution("within tolerance", name, cost=cost, bound=min(bound, cost), residuals=(residual, np.nan))
