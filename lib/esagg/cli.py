@@ -1,27 +1,26 @@
 """The `esagg` command."""
 
 import argparse
-import math
+import logging
 import re
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import esagg
 from esagg import study
-from esagg._common import replacing_files, write_json
-from esagg._solvers import SOLVERS, relative_gap
+from esagg._commands import reduce_command, solve_command
+from esagg._solvers import SOLVERS
 from esagg.errors import InputError, SolveError
-from esagg.io import FORMAT, write_table
-from esagg.optimize import negligible_cost, yearly_demand
 from esagg.study import open_lab
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 on success, 2 for a mistake of the user's, 130 on Ctrl-C, and 1 for any other failure."""
+    for chatty in ("pypsa", "linopy"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"esagg: warning: {message}", file=sys.stderr)
@@ -88,7 +87,7 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     reduce = commands.add_parser("reduce", help="write a smaller system, with the maps that made it")
-    reduce.set_defaults(command=_reduce)
+    reduce.set_defaults(command=reduce_command)
     reduce.add_argument("--regions", type=int, metavar="N", help="connected groups of regions")
     reduce.add_argument("--types", type=int, metavar="N", help="types of site, in each region and technology")
     reduce.add_argument("--days", type=int, metavar="N", help="representative days")
@@ -97,13 +96,13 @@ def _parser() -> argparse.ArgumentParser:
     reduce.add_argument("--representation", default="duration", help="duration (default), medoid or mean")
 
     solve = commands.add_parser("solve", help="find the least-cost capacities, with bounds on the optimum")
-    solve.set_defaults(command=_solve)
+    solve.set_defaults(command=solve_command)
     solve.add_argument("--gap", type=float, help="stop once the plan is proven within this share, such as 0.01")
     solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best plan so far")
     solve.add_argument("--solver", default="auto", choices=SOLVERS, help="for a solve to the optimum (default: auto)")
 
     for each in (reduce, solve):
-        each.add_argument("system", metavar="SYSTEM", help="a folder, a netCDF file or an example's name")
+        each.add_argument("system", metavar="SYSTEM", help="a folder, an example, or esagg's or PyPSA's netCDF file")
         each.add_argument("--out", type=Path, required=True, metavar="DIR")
     return parser
 
@@ -129,67 +128,3 @@ def _sweep(arguments: argparse.Namespace) -> None:
 
 def _lab(arguments: argparse.Namespace) -> None:
     open_lab(arguments.folder, arguments.for_jupyter)
-
-
-def _reduce(arguments: argparse.Namespace) -> None:
-    in_time = arguments.days is not None or arguments.segments is not None
-    if not in_time and arguments.regions is None and arguments.types is None:
-        raise InputError("reduce needs something to reduce: give --days, --segments, --regions or --types.")
-    if arguments.out.resolve() == Path(arguments.system).resolve():
-        raise InputError(f"--out {arguments.out} would overwrite the system itself. Choose another folder.")
-    small = system = esagg.load_system(arguments.system)
-    if arguments.regions is not None:
-        small = esagg.cluster_regions(small, arguments.regions).apply(small)
-    if arguments.types is not None:
-        small = esagg.cluster_sites(small, arguments.types).apply(small)
-    if in_time:
-        n_days = math.ceil(small.timeline.hours / 24) if arguments.days is None else arguments.days
-        options = {"window": arguments.window, "representation": arguments.representation}
-        small = esagg.cluster_periods(small, n_days, n_segments=arguments.segments, **options).apply(small)
-    esagg.write_system(small, arguments.out)
-    print(f"From {system}\nto   {small}\nin   {arguments.out}")
-
-
-def _solve(arguments: argparse.Namespace) -> None:
-    to_a_gap = arguments.gap is not None or arguments.time_limit is not None
-    if to_a_gap and arguments.solver not in ("auto", "interior"):
-        raise InputError(
-            f"--solver {arguments.solver} solves to the optimum. Leave out --gap and --time-limit, or --solver."
-        )
-    system = esagg.load_system(arguments.system)
-    # The folder is claimed first, so that a bad path does not cost a long solve.
-    with replacing_files(arguments.out) as scratch:
-        result, lower, upper, status = _certified(system, arguments) if to_a_gap else _optimal(system, arguments)
-        gap = relative_gap(lower, upper, negligible_cost(system))
-        summary: dict[str, Any] = {"cost": upper, "lower": lower, "upper": upper, "gap": gap}
-        summary |= {"unserved_mwh": result.unserved_mwh, "status": status, "format": FORMAT}
-        table = result.capacities.to_frame().join(system.components[["kind", "technology", "region", "existing"]])
-        write_table(table.reset_index(), scratch / "capacities.csv")
-        write_json(summary, scratch / "summary.json")
-    cost = f"{upper:,.0f}" if abs(upper) >= 1e4 else f"{upper:.4g}"
-    closeness = "and the optimum is 0" if gap == 0 and lower <= 0 <= upper else f"within {gap:.3%} of the optimum"
-    print(f"Cost {cost} EUR a year, {closeness} ({status}). See {arguments.out}")
-    if status == "within tolerance":
-        print("The worst residuals are {:.1e} in a row and {:.1e} in a reduced cost.".format(*result.residuals))
-    if result.unserved_mwh > 1e-6 * (demand := yearly_demand(system)):
-        print(f"Unserved: {result.unserved_mwh:,.6g} MWh a year, {result.unserved_mwh / demand:.3%} of demand.")
-
-
-_Outcome = tuple[esagg.Plan | esagg.Deployment | esagg.Certificate, float, float, str]
-
-
-def _optimal(system: esagg.System, arguments: argparse.Namespace) -> _Outcome:
-    plan = esagg.solve(system, solver=arguments.solver)
-    return plan, plan.lower, plan.cost, plan.status
-
-
-def _certified(system: esagg.System, arguments: argparse.Namespace) -> _Outcome:
-    proof = esagg.certify(system, arguments.gap or 0.0, time_limit=arguments.time_limit)
-    if proof.status == "proven":
-        # The proof's own dispatch is only good enough, and overstates what goes unserved.
-        print("Proven. Dispatching the plan at least cost; Ctrl-C skips that.", file=sys.stderr, flush=True)
-        with suppress(KeyboardInterrupt):
-            real = esagg.deploy(proof, system)
-            if real.status == "proven" and real.cost <= proof.upper:
-                return real, proof.lower, real.cost, proof.status
-    return proof, proof.lower, proof.upper, proof.status

@@ -8,7 +8,7 @@ import pandas as pd
 
 from esagg._common import check_choice, checked_number, listing, version_of
 from esagg._networks._network import NOMINAL, PypsaNetwork, copy_of, static
-from esagg._networks._result import SHEDDING, SolvedNetwork, assets
+from esagg._networks._result import SHEDDING, SolvedNetwork, assets, priced_sizes
 from esagg._networks._solve import solved
 from esagg._networks._spreading import carried_back
 from esagg.errors import InputError
@@ -75,13 +75,12 @@ def _fix(table: pd.DataFrame, model: Any) -> None:
 
     One that costs nothing is no decision, and may grow as the full network needs.
     """
-    priced = np.zeros(model.variables.label_index.vlabels.max() + 1)
-    np.add.at(priced, *model.objective.linear_terms())
+    table = table.assign(most=table["capacity"].where(priced_sizes(model, table) != 0))
     for component, rows in table[table["extendable"]].groupby("component"):
         size = model.variables[f"{component}-{NOMINAL[str(component)]}"]
-        given = size.labels.copy(data=rows.set_index("asset")["capacity"].reindex(size.indexes["name"]))
-        size.lower = given.fillna(size.lower)
-        size.upper = given.where(priced[size.labels] != 0).fillna(size.upper)
+        given = rows.set_index("asset").reindex(size.indexes["name"])
+        size.lower = size.labels.copy(data=given["capacity"]).fillna(size.lower)
+        size.upper = size.labels.copy(data=given["most"]).fillna(size.upper)
 
 
 def _usual_price(network: Any) -> float:

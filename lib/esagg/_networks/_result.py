@@ -73,3 +73,13 @@ def assets(network: Any) -> pd.DataFrame:
         }
         parts.append(pd.DataFrame(columns | sizes | {"extendable": grows}).set_axis(names))
     return pd.concat(parts).rename_axis("name")
+
+
+def priced_sizes(model: Any, table: pd.DataFrame) -> pd.Series:
+    """What the objective charges for a unit of each of the `assets`."""
+    labels, costs = model.objective.linear_terms()
+    by_label, prices = pd.Series(costs).groupby(labels).sum(), pd.Series(0.0, table.index)
+    for component, rows in table[table["extendable"]].groupby("component"):
+        own = model.variables[f"{component}-{NOMINAL[str(component)]}"].labels.sel(name=rows["asset"].tolist())
+        prices[rows.index] = by_label.reindex(own.to_numpy(), fill_value=0.0).to_numpy()
+    return prices

@@ -1,13 +1,15 @@
 """The systems that ship with esagg."""
 
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 from esagg._common import FilePath, check_choice, shipped, suggestion
 from esagg.errors import InputError
 from esagg.examples._corridor import corridor as _corridor_with
 from esagg.examples._germany import germany as _germany_with
-from esagg.io import read_system
+from esagg.io import INSTALL_PYPSA, holds_network, read_network, read_system
 from esagg.system import System
 
 EXAMPLES = ("europe", "germany", "corridor")
@@ -32,13 +34,18 @@ def load_example(name: str, **options: Any) -> System:
     return _germany_with(**options) if name == "germany" else _corridor_with(**options)
 
 
-def load_system(source: FilePath, **options: Any) -> System:
+def load_system(source: FilePath, *, own_model: bool = False, **options: Any) -> Any:
     """A system's folder or netCDF file or, where there is no such path, the example of that name.
 
     `options` are for the examples that take them, as in `load_example`. Other systems come as they are.
+    A PyPSA file is translated. With `own_model`, it gives its `pypsa.Network` instead, where PyPSA is installed.
     """
     for option in options:
         check_choice("options", option, {name for names in _OPTIONS.values() for name in names})
+    if own_model and holds_network(source):
+        if find_spec("pypsa"):
+            return read_network(source)
+        warn(f"{source} is translated, because its own model {INSTALL_PYPSA}", stacklevel=2)
     if Path(source).exists():
         return read_system(source)
     if source not in EXAMPLES:

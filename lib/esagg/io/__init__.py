@@ -1,5 +1,6 @@
 """Files in and out, and PyPSA."""
 
+from esagg.io._pypsa._files import INSTALL_PYPSA, holds_network, read_network, write_network
 from esagg.io._pypsa._from_pypsa import from_pypsa
 from esagg.io._pypsa._linking import pypsa_constraints
 from esagg.io._pypsa._to_pypsa import to_pypsa
@@ -17,9 +18,11 @@ __all__ = [
     "from_pypsa",
     "pypsa_constraints",
     "read_map",
+    "read_network",
     "read_series",
     "read_system",
     "to_pypsa",
     "write_map",
+    "write_network",
     "write_system",
 ]
