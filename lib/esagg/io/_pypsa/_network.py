@@ -170,6 +170,8 @@ class Network:
             if attribute in table
             else table.index[:0]
         )
+        if f"{kind}_t_{attribute}" not in self.dataset:
+            return static
         varying = self.varying(kind, attribute)
         used = (varying.notnull() & (varying != neutral)).any(varying.dims[:-1]).to_numpy()
         return static.union(varying.indexes["name"][used], sort=False)
