@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from esagg._networks._network import NOMINAL, static
-from esagg._networks._places import dense, ports, with_series
+from esagg._networks._places import dense, with_series
 
 # Assets must agree on every attribute that is not named here, the user's own among them.
 _RULES = {
@@ -74,17 +74,18 @@ def kinds(network: Any, component: str, rules: Mapping[str, str]) -> pd.Series:
         if component == "Line":
             keys["built"] = low > 0
         else:  # Without a carrier of its own, nothing says that two assets are of one technology.
-            unnamed = (table["carrier"] == "") | (
-                table["carrier"] == table[ports(table)[0]].map(static(network, "Bus")["carrier"])
-            )
+            unnamed = table["carrier"] == ""
+            if "bus0" in table:  # PyPSA fills a blank with the bus's carrier.
+                unnamed |= table["carrier"] == table["bus0"].map(static(network, "Bus")["carrier"])
             keys["numbers"] = fingerprints(network, component, averaged(rules))[table.index].where(unnamed, 0)
     return pd.util.hash_pandas_object(pd.DataFrame(keys, table.index), index=False)
 
 
 def _with_own_limits(network: Any, component: str, rules: Mapping[str, str]) -> np.ndarray:
     tables, table = network.components[component], network.components[component].static
-    own = table["land"].fillna("") != "" if "land" in table else pd.Series(False, table.index)
     names = table.index.get_level_values(-1)
+    # `pypsa_constraints` ties these to others.
+    own = (table.filter(["land"]).fillna("") != "").any(axis=1) | names.isin(table.get("reverse_of", []))
     extendable = table.filter(like="_nom_extendable").any(axis=1)
     for attribute in table.columns.intersection(tables.defaults.index):
         varies = attribute in tables.dynamic and names.isin(with_series(network, component, attribute))

@@ -5,7 +5,7 @@ exists and of what can still be built. Where one asset cannot keep both, the exi
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from esagg._networks._alike import averaged, fingerprints, kinds, limits, rules_of
 from esagg._networks._network import NOMINAL, copy_of, maps_of, note_map, static
 from esagg._networks._places import dense, in_scenarios, with_series
+from esagg._networks._snapshots import input_series
 from esagg.system import Map, merged_names
 
 # For each asset that changes: the asset that it becomes, or None, and its share of what is added to that one.
@@ -24,12 +25,14 @@ def unsolved_copy(network: Any) -> Any:
     small = copy_of(network)
     small.calculate_dependent_values()
     small._objective = small._objective_constant = None
+    inputs = {(tables.name, attribute) for tables, attribute, _ in input_series(network)}
     for tables in small.components:
         outputs = tables.defaults[tables.defaults["status"] == "Output"]
         for attribute in tables.static.columns.intersection(outputs.index):
             tables.static[attribute] = outputs["default"][attribute]
-        for attribute in {*outputs.index, "loss"} & set(tables.dynamic):
-            tables.dynamic[attribute] = tables.dynamic[attribute].iloc[:, :0]
+        for attribute, frame in list(tables.dynamic.items()):
+            if frame.shape[1] and (tables.name, attribute) not in inputs:
+                tables.dynamic[attribute] = frame.iloc[:, :0]
     small.components["SubNetwork"].static = small.components["SubNetwork"].static.iloc[:0]
     return small
 
@@ -44,11 +47,20 @@ def note_members(small: Any, map: Map, members: Mapping[str, Members]) -> None:
 
 def drop(network: Any, component: str, names: Any) -> None:
     tables = network.components[component]
-    tables.static = tables.static[~tables.static.index.isin(names, level=-1)]
+    tables.static = _tidied(tables.static[~tables.static.index.isin(names, level=-1)], "index")
     for frames in (tables.dynamic, tables.piecewise):
         for attribute, frame in frames.items():
             if frame.shape[1]:
-                frames[attribute] = frame.loc[:, ~frame.columns.isin(names, level="name")]
+                frames[attribute] = _tidied(frame.loc[:, ~frame.columns.isin(names, level="name")], "columns")
+
+
+def _tidied(frame: pd.DataFrame, axis: Literal["index", "columns"]) -> pd.DataFrame:
+    """PyPSA's export reads scenarios and names from the levels, so those must be in use and in order."""
+    labels = getattr(frame, axis)
+    if labels.nlevels == 1:
+        return frame
+    codes, levels = zip(*(labels.get_level_values(name).factorize() for name in labels.names), strict=True)
+    return frame.set_axis(pd.MultiIndex(levels, codes, names=labels.names), axis=axis)
 
 
 def merge_assets(
@@ -121,12 +133,10 @@ def replace_rows(network: Any, component: str, parts: pd.DataFrame, rules: Mappi
             values, rows = dense(network, component, attribute, parts.index[chosen]), np.tile(chosen, times)
             series = _merged(pd.DataFrame(values), codes[rows], shares[rows], rule)
             series = series.set_axis(merged.index[series.index]).T.set_axis(network.snapshots)
-            kept = tables.dynamic[attribute]
-            tables.dynamic[attribute] = pd.concat(
-                [kept.loc[:, ~kept.columns.isin(parts.index, level=-1)], series], axis=1
-            )
+            kept = tables.dynamic[attribute].loc[:, lambda frame: ~frame.columns.isin(parts.index, level=-1)]
+            tables.dynamic[attribute] = _tidied(pd.concat([kept, series], axis=1), "columns")
     kept = tables.static[~tables.static.index.isin(parts.index, level=-1)]
-    tables.static = pd.concat([kept, merged]).reindex(in_scenarios(network, names))
+    tables.static = _tidied(pd.concat([kept, merged]).reindex(in_scenarios(network, names)), "index")
 
 
 def _merged(values: pd.DataFrame, codes: np.ndarray, shares: np.ndarray, rule: str) -> pd.DataFrame:

@@ -36,7 +36,9 @@ def copy_of(network: Any) -> Any:
 def static(network: Any, component: str) -> pd.DataFrame:
     """A component's table by name: the first scenario's, where there are scenarios."""
     table = network.components[component].static
-    return table.xs(network.scenarios[0], level="scenario") if network.has_scenarios and len(table) else table
+    if table.index.nlevels == 1:
+        return table
+    return table[table.index.get_level_values(0) == network.scenarios[0]].droplevel(0)
 
 
 def maps_of(network: Any) -> list[Map]:

@@ -24,10 +24,11 @@ def _apply(map: RegionMap, network: Any, /) -> Any:
     small, regions = unsolved_copy(network), bus_regions(network)
     buses = _new_buses(map, network, regions)
     merged = buses[buses.duplicated(keep=False)]
+    changed = buses[buses.index.isin(merged.index) | (buses != buses.index)].sort_index()
     energy = (step_weights(network) @ bus_demand(network)).groupby(regions).sum()
     demand = regions.map(energy).fillna(0.0) + 1e-9 * (energy.sum() or 1.0)  # Equal shares where there is none.
-    pool_bus_limits(small, merged)
-    _merge_buses(small, buses, regions.map(map.labels.map(dict(enumerate(map.names)))))
+    pool_bus_limits(small, changed)
+    _merge_buses(small, changed, map.labels.map(dict(enumerate(map.names))).filter(regions.dropna().unique()))
     _rescale_lines(small, buses, static(network, "Bus")["v_nom"])
     members: dict[str, Members] = {}
     for component in (*NOMINAL, "Load", "ShuntImpedance"):
@@ -77,10 +78,9 @@ def _new_buses(map: RegionMap, network: Any, regions: pd.Series) -> pd.Series:
     return pd.concat([named, new]).reindex(table.index).fillna(table.index.to_series())
 
 
-def _merge_buses(small: Any, buses: pd.Series, groups: pd.Series) -> None:
+def _merge_buses(small: Any, changed: pd.Series, groups: pd.Series) -> None:
     table, shapes = small.components["Bus"].static, small.components["Shape"].static
-    changed = buses[buses.duplicated(keep=False) | (buses != buses.index)].sort_index()
-    table["location"] = table["location"].map(lambda place: groups.dropna().get(place, place))
+    table["location"] = table["location"].map(lambda place: groups.get(place, place))
     shapes["idx"] = shapes["idx"].mask(shapes["component"] == "Bus", shapes["idx"].replace(changed.to_dict()))
     if len(changed):
         rules = dict.fromkeys(table, "label") | {"x": "mean", "y": "mean", "v_mag_pu_set": "mean"}

@@ -14,20 +14,20 @@ from esagg._networks._places import ports
 from esagg.errors import InputError
 
 
-def pool_bus_limits(network: Any, merged: pd.Series) -> None:
+def pool_bus_limits(network: Any, changed: pd.Series) -> None:
     """Limits on a carrier at each bus add up. At a bus that has none, its assets' own limits count."""
-    old = static(network, "Bus").loc[merged.index].filter(regex="^nom_m(in|ax)_").dropna(axis=1, how="all")
-    if old.shape[1]:
+    old = static(network, "Bus").filter(regex="^nom_m(in|ax)_").loc[changed.index[changed.duplicated(keep=False)]]
+    if old.notna().any(axis=None):
         raise InputError(f"The buses' {listing(old.columns)} cannot merge. Use a 'tech_capacity_expansion_limit'.")
     table = static(network, "GlobalConstraint").sort_index()
-    table = table[(table["type"] == "tech_capacity_expansion_limit") & table["bus"].isin(merged.index)]
-    keys = [table["bus"].map(merged), "carrier_attribute", "sense", "investment_period"]
+    table = table[(table["type"] == "tech_capacity_expansion_limit") & table["bus"].isin(changed.index)]
+    keys = [table["bus"].map(changed), "carrier_attribute", "sense", "investment_period"]
     for (bus, carrier, sense, period), rows in table.groupby(keys, dropna=False):
         total = rows["constant"].groupby(rows["bus"]).agg("max" if sense == ">=" else "min").sum()
-        free = merged.index[merged == bus].difference(rows["bus"])
+        free = changed.index[changed == bus].difference(rows["bus"])
         for component in NOMINAL:
             assets, (extendable, low, high) = static(network, component), limits(network, component)
-            counted = extendable & (assets["carrier"] == carrier) & assets[ports(assets)[0]].isin(free)
+            counted = extendable & (assets.get("carrier") == carrier) & assets[ports(assets)[0]].isin(free)
             counted &= _active(network, assets, period).any(axis=1)
             if sense == "==" and counted.any():
                 raise InputError(f"{rows.index[0]!r} fixes {carrier!r} at only some buses of {bus!r}. Keep them apart.")

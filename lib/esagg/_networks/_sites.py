@@ -34,7 +34,7 @@ def _apply(map: SiteMap, network: Any, /) -> Any:
     # The translation makes sites of inflow and of negative loads.
     if unknown := [name for name in missing if not name.rstrip("'").endswith((" inflow", " feed-in"))]:
         raise InputError(f"The map groups {listing(unknown)}, which is no generator of this network.")
-    sites = generators.loc[labels.index, ["bus", "carrier"]]
+    sites = generators.loc[labels.index, ["bus", "carrier"]].astype(str)
     if (mixed := sites.groupby(labels).transform("nunique").max(axis=1) > 1).any():
         raise InputError(
             f"The map merges {listing(labels.index[mixed])}, which differ in bus or carrier. "
