@@ -216,6 +216,7 @@ def test_a_group_for_each_region_keeps_the_optimum():
     assert solved(small, **draw.options).objective == pytest.approx(solved(draw.network, **draw.options).objective)
 
 
+@pytest.mark.filterwarnings("ignore:Variable.(lower|upper) setter:DeprecationWarning")
 def test_members_that_differ_only_in_what_exists_keep_the_optimum():
     network = pair()
     sun = pd.DataFrame({"a pv": [1.0, 0.1], "b pv": [1.0, 0.1]})
@@ -226,7 +227,9 @@ def test_members_that_differ_only_in_what_exists_keep_the_optimum():
     at_both(network, "StorageUnit", "battery", **new, p_nom_min=[2, 0], capital_cost=1, max_hours=2)
     small = shrunk(network, TOGETHER)
     assert (len(small.generators), len(small.storage_units), len(small.lines)) == (3, 1, 0)
-    assert solved(small).objective == pytest.approx(solved(network).objective)
+    plan, best = solved(small), solved(network).objective
+    assert plan.objective == pytest.approx(best)
+    assert esagg.deploy(plan, network, solver="highs").cost == pytest.approx(best)
 
 
 def test_new_capacity_costs_what_it_costs_where_it_can_be_built():
