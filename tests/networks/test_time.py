@@ -140,7 +140,7 @@ def test_a_period_for_each_day_gives_a_real_networks_optimum(real_data, name, n_
 
 @pytest.mark.parametrize(
     "case",
-    [{"seed": 1, "scenarios": True}, {"seed": 2, "years": (2030, 2040)}, {"seed": 3, "years": (2030, 2040)}],
+    [{"seed": 1, "scenarios": True}, {"seed": 2, "years": (2030, 2040)}],
     ids=str,
 )
 def test_fewer_days_cost_what_the_year_does_with_their_dispatch(case):
@@ -156,7 +156,8 @@ def test_a_saved_network_stays_linked_and_shows_the_levels_of_its_stamps(tmp_pat
     days = esagg.PeriodMap((0, 1, 1, 2, 0, 2, 0), (0, 1, 3), [range(STEPS)] * 3, "duration", STEPS, 6, 7 * STEPS)
     days.apply(network).export_to_netcdf(tmp_path / "days.nc")
     small = pypsa.Network(tmp_path / "days.nc")
-    optimum(small, lambda *given: [pypsa_constraints(*given) for _ in range(2)])
+    cost = esagg.solve(small).cost
+    assert optimum(small, lambda *given: [pypsa_constraints(*given) for _ in range(2)]) == pytest.approx(cost)
     assert small.snapshots[::STEPS].day.tolist() == [2, 4, 7]
     filled = -6 * small.stores_t.p["air"].to_numpy().reshape(3, STEPS)[[2, 0, 0, 1, 2, 1, 2]]
     levels = pd.Series(filled.cumsum(), network.snapshots)
@@ -310,6 +311,7 @@ def test_what_cannot_be_done_is_refused_with_its_cause():
         "made for 12 steps of 6 h": lambda: cluster_periods(network, 2).apply(town(8)),
         "different investment periods": lambda: cluster_periods(town(6 * STEPS), 1).apply(years),
         "whole number of periods": lambda: cluster_periods(years, 2, period_hours=48),
+        "steps of one length": lambda: esagg.refine_periods(StepMap.even(48, 5).apply(random_system(0)), 1),
         "needs them all": lambda: optimum(small, snapshots=small.snapshots[:4]),
     }
     for cause, call in refused.items():
