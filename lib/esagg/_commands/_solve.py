@@ -42,9 +42,8 @@ def _write(folder: Path, table: pd.DataFrame, **summary: Any) -> None:
 
 def _verdict(what: str, lower: float, upper: float, gap: float, status: str, residuals: Any, out: Path) -> list[str]:
     closeness = "and the optimum is 0" if gap == 0 and lower <= 0 <= upper else f"within {gap:.3%} of the optimum"
-    lines = [
-        f"{what.format(f'{upper:,.0f}' if abs(upper) >= 1e4 else f'{upper:.4g}')}, {closeness} ({status}). See {out}"
-    ]
+    cost = f"{upper:,.0f}" if abs(upper) >= 1e4 else f"{upper:.4g}"
+    lines = [f"{what.format(cost)}, {closeness} ({status}). See {out}"]
     if status == "within tolerance":
         lines.append("The worst residuals are {:.1e} in a row and {:.1e} in a reduced cost.".format(*residuals))
     return lines
@@ -67,7 +66,9 @@ def _of_network(network: Any, arguments: Namespace, folder: Path) -> list[str]:
     write_network(result.network, folder / "network.nc")
     bracket = result.lower, result.upper, result.gap
     lines = _verdict("PyPSA's objective is {}", *bracket, result.status, result.residuals, arguments.out)
-    return lines + [f"Unserved: {figures['unserved_mwh']:,.6g} MWh a year."] * (figures["unserved_mwh"] >= 0.01)
+    if figures["unserved_mwh"] >= 0.01:
+        lines.append(f"Unserved: {figures['unserved_mwh']:,.6g} MWh a year.")
+    return lines
 
 
 def _of_system(system: esagg.System, arguments: Namespace, folder: Path) -> list[str]:
@@ -80,7 +81,7 @@ def _of_system(system: esagg.System, arguments: Namespace, folder: Path) -> list
     if result.unserved_mwh > 1e-6 * (demand := yearly_demand(system)):
         lines.append(f"Unserved: {result.unserved_mwh:,.6g} MWh a year, {result.unserved_mwh / demand:.3%} of demand.")
     if lost:
-        lines.append(f"That is the cost of a translation, not of the network. {lost['translation']}")
+        lines.append(lost["translation"])
         if (own_file := Path(arguments.system) / "network.nc").is_file():
             lines.append(f"For the network's own cost, solve {own_file}.")
     return lines

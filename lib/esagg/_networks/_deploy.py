@@ -79,8 +79,8 @@ def _fix(table: pd.DataFrame, model: Any) -> None:
     for component, rows in table[table["extendable"]].groupby("component"):
         size = model.variables[f"{component}-{NOMINAL[str(component)]}"]
         given = rows.set_index("asset").reindex(size.indexes["name"])
-        size.lower = size.labels.copy(data=given["capacity"]).fillna(size.lower)
-        size.upper = size.labels.copy(data=given["most"]).fillna(size.upper)
+        lower, upper = (size.labels.copy(data=given[name]) for name in ("capacity", "most"))
+        size.update(lower=lower.fillna(size.lower), upper=upper.fillna(size.upper))
 
 
 def _usual_price(network: Any) -> float:

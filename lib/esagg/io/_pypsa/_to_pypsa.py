@@ -9,6 +9,7 @@ import xarray as xr
 from esagg._common import listing
 from esagg.errors import InputError
 from esagg.io._pypsa._balances import LOST_LOAD, SPILL, earning_by_surplus
+from esagg.io._pypsa._files import using_pypsa
 from esagg.io._pypsa._network_axes import unused
 from esagg.io._stored._settings import settings_record
 from esagg.system import ELECTRICITY, System
@@ -22,12 +23,7 @@ def to_pypsa(system: System) -> Any:
     """
     if not isinstance(system, System):
         raise InputError(f"to_pypsa needs a System, not {type(system).__name__}. Read one with read_system.")
-    try:
-        import pypsa
-    except ImportError as error:
-        raise InputError("to_pypsa needs PyPSA, which is not installed. Run: pip install 'esagg[pypsa]'") from error
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # PyPSA's notes on its own next version
+    with using_pypsa("to_pypsa") as pypsa:
         network = _Builder(system, pypsa.Network()).built()
     if losses := _losses(system):
         warnings.warn("These are not carried over to PyPSA:" + "".join(f"\n- {each}" for each in losses), stacklevel=2)
