@@ -88,6 +88,12 @@ def cost_unit(cost: float) -> tuple[float, str]:
     return next(((size, name) for size, name in units if abs(cost) >= 10 * size), (1.0, "€"))
 
 
+def objective_unit(cost: float, is_network: bool) -> tuple[float, str]:
+    """As `cost_unit`, for a model's whole cost. A network states neither its currency nor that it covers a year."""
+    size, name = cost_unit(cost)
+    return size, name.replace("€", "units of PyPSA's objective" if is_network else "€ a year")
+
+
 def band(axes: Axes, table: pd.DataFrame, colour: str, label: str | None = None) -> None:
     """Shade the range of a table's columns, along its index."""
     axes.fill_between(table.index, table.min(axis=1), table.max(axis=1), color=colour, alpha=0.22, lw=0, label=label)

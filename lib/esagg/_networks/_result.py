@@ -40,6 +40,11 @@ class SolvedNetwork(ModelResult):
         return assets(self.network).groupby(["component", "carrier"], sort=False)["capacity"].sum()
 
     @property
+    def prices(self) -> pd.DataFrame:
+        """PyPSA's `marginal_price`, by snapshot and bus."""
+        return self.network.buses_t.marginal_price
+
+    @property
     def unserved_mwh(self) -> float:
         """What the generators that shed load give, by the weightings of snapshots and scenarios."""
         network = self.network

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from esagg._networks import cost_parts, outline, shedding_price
 from esagg.study._baselines import baselines
 from esagg.study._lab import copy_study, open_lab
 from esagg.study._notebook import Notebook, find_notebooks
@@ -21,15 +22,18 @@ from esagg.study._run import NotebookError, run
 __all__ = [
     "NotebookError",
     "baselines",
+    "cost_parts",
     "finding",
     "handed_over",
     "in_parallel",
+    "outline",
     "path_to_hand_over",
     "record",
     "require",
     "run",
     "save_figure",
     "save_table",
+    "shedding_price",
     "sweep",
     "verdict",
 ]

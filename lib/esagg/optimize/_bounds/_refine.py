@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from esagg._common import check_choice, check_count
+from esagg.errors import InputError
 from esagg.optimize._bounds._exactness import exact_intervals
 from esagg.optimize._operation._deploy import deploy
 from esagg.optimize._results import Deployment, Plan
@@ -36,7 +38,7 @@ class Refinement:
 
 
 def refine_partition(
-    system: System,
+    system: System | Any,
     *,
     rule: str = "rho",
     start: StepMap | None = None,
@@ -47,6 +49,9 @@ def refine_partition(
     gap: float = EXACT,
 ) -> Refinement:
     """Refine a time partition until every interval is exact. The lower bound never falls on the way.
+
+    A `pypsa.Network` has no ρ, so only its single steps count as exact. `lower` bounds its optimum only where
+    `StepMap.apply` says so, and `upper` only where the deployment sheds nothing.
 
     Args:
         rule: Which of the intervals that are not exact to split. "rho": where ρ differs most between nodes,
@@ -59,15 +64,20 @@ def refine_partition(
         gap: As for `solve`.
     """
     check_choice("rule", rule, _RULES)
-    n_steps = len(system.timeline)
+    if rule == "rho" and not isinstance(system, System):
+        raise InputError("The rule 'rho' needs a System. For a network, choose 'price', 'random' or 'even'.")
+    partition = peak_partition(system) if start is None else start
+    n_steps = partition.n_steps
     budget = -(-n_steps // 10) if steps_per_round is None else check_count("steps_per_round", steps_per_round, 1)
     last_round = n_steps if max_rounds is None else check_count("max_rounds", max_rounds, 1)
-    partition = peak_partition(system) if start is None else start
     random, started, rows = np.random.default_rng(check_count("seed", seed, 0)), perf_counter(), []
     status = "proven"
     while True:
         plan = solve(partition.apply(system), gap=gap)
-        tests = exact_intervals(plan, system)
+        if isinstance(system, System):
+            tests, lengths = exact_intervals(plan, system), plan.system.timeline.durations
+        else:
+            tests, lengths = pd.DataFrame({"exact": partition.lengths == 1}), partition.lengths
         real = deploy(plan, system, gap=gap) if upper_bounds or rule == "price" else None
         if plan.status != "proven" or (real is not None and real.status != "proven"):
             status = "within tolerance"
@@ -76,7 +86,7 @@ def refine_partition(
                 "n_steps": len(partition),
                 "lower": plan.lower,
                 "upper": np.nan if real is None else real.cost,
-                "exact_share": np.average(tests["exact"], weights=plan.system.timeline.durations),
+                "exact_share": np.average(tests["exact"], weights=lengths),
                 "seconds": perf_counter() - started,
             }
         )
@@ -96,9 +106,10 @@ def refine_partition(
         partition = _opened(partition, ranked[~tests["exact"].to_numpy()[ranked]], budget)
 
 
-def _price_spread(real: Deployment, partition: StepMap) -> np.ndarray:
+def _price_spread(real: Any, partition: StepMap) -> np.ndarray:
     """Where the optimal prices are constant within an interval, merging its steps costs nothing."""
-    prices = real.prices.transpose("time", ...).to_numpy().reshape(partition.n_steps, -1)
+    by_step = real.prices.transpose("time", ...) if isinstance(real, Deployment) else real.prices
+    prices = by_step.to_numpy().reshape(partition.n_steps, -1)
     means = np.add.reduceat(prices, partition.starts) / partition.lengths[:, None]
     spread = np.abs(prices - np.repeat(means, partition.lengths, axis=0)).sum(axis=1)
     return np.add.reduceat(spread, partition.starts) / partition.lengths
