@@ -43,7 +43,7 @@ def random_network(seed, n_steps=48, n_buses=4, features=None):
     builder = _Builder(draw, rng, n_buses, np.resize(stamps.hour, len(network.snapshots)))
     builder.plants()
     builder.grid()
-    for name in FEATURES:
+    for name in (*FEATURES, "extremes"):
         if name in features and hasattr(builder, name):
             getattr(builder, name)()
     if "scenarios" in features:
@@ -191,11 +191,27 @@ class _Builder:
     def shedding(self):
         self.everywhere("Generator", "load", sign=1e-3, marginal_cost=100, p_nom=1e9)
 
+    def extremes(self):
+        """Only on request: the huge, infinite and tiny numbers that large public models hold."""
+        size, rng = self.size, self.rng
+        self.add("Bus", ["mine", "forest", "hub", "sink"], carrier="fuel")
+        stock = size * 10 ** rng.uniform(2, 7, 2)
+        self.add("Store", ["mine", "forest"], bus=["mine", "forest"], e_nom=stock, e_initial=stock, marginal_cost=[15, 25])
+        self.add("Store", "sink", bus="sink", e_nom=np.inf)
+        self.add("Link", "import", bus0="mine", bus1="hub", p_nom=np.inf)
+        self.add("Link", "trade", bus0="forest", bus1="hub", p_nom=10 ** rng.uniform(6, 10), p_min_pu=-1)
+        self.add("Generator", "vent", bus="hub", p_nom=1e6, p_min_pu=-1, p_max_pu=0, marginal_cost=-0.1)
+        self.add("Load", "process", bus="sink", p_set=-size / 1e4)
+        ports = {"bus0": "hub", "bus2": "sink", "efficiency": 0.4, "efficiency2": 0.1, "p_nom_max": 1e9}
+        self.everywhere("Link", "mill", "bus1", carrier="fuel", p_nom_extendable=True, capital_cost=3e5, **ports)
+        series = self.network.generators_t.p_max_pu
+        series[series == 0] = 10 ** rng.uniform(-14, -4, series.shape) * (rng.random(series.shape) < 0.3)
+
     def own_constraints(self):
         def extra_functionality(network, snapshots):
             model, buses = network.model, list(self.buses)
             size, output = model["Generator-p_nom"], model["Generator-p"]
-            model.add_constraints(size.loc["b0 gas"] - 0.8 * size.loc["b1 gas"] == 0, name="twins")
+            model.add_constraints(size.at["b0 gas"] - 0.8 * size.at["b1 gas"] == 0, name="twins")
             wind, gas = (output.sel(name=[f"{bus} {kind}" for bus in buses]) for kind in ("wind", "gas"))
             model.add_constraints(wind.sum() - gas.sum() >= 0, name="share")
             peak = model.add_variables(name="peak")

@@ -67,3 +67,24 @@ def new_england(data, year=2010):
         lines=lines.assign(name=lines["from"] + "-" + lines["to"], capital_cost=per_km * lines["length_km"]),
         co2_price=example.co2_price,
     )
+
+
+def by_highs(network, solver_options=None, **options):
+    """A copy of the network, solved by PyPSA alone."""
+    solved = network.copy()
+    quiet = {"output_flag": False, **(solver_options or {})}
+    _, condition = solved.optimize(
+        solver_name="highs", solver_options=quiet, include_objective_constant=False, **options
+    )
+    assert condition == "optimal", condition
+    return solved
+
+
+def worst_violation(model):
+    """Of any constraint, as linopy evaluates it, as a share of the largest value in the solution."""
+    worst, largest = 0.0, max(float(abs(variable.solution).max().fillna(0)) for _, variable in model.variables.items())
+    for _, rows in model.constraints.items():
+        surplus = ((rows.lhs.solution - rows.rhs) / abs(rows.coeffs).max("_term").clip(1)).where(rows.labels >= 0)
+        missed = abs(surplus).where((rows.sign == "=") | ((rows.sign == "<=") == (surplus > 0)))
+        worst = max(worst, float(missed.fillna(0).max()))
+    return worst / largest

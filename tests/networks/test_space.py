@@ -216,7 +216,6 @@ def test_a_group_for_each_region_keeps_the_optimum():
     assert solved(small, **draw.options).objective == pytest.approx(solved(draw.network, **draw.options).objective)
 
 
-@pytest.mark.filterwarnings("ignore:Variable.(lower|upper) setter:DeprecationWarning")
 def test_members_that_differ_only_in_what_exists_keep_the_optimum():
     network = pair()
     sun = pd.DataFrame({"a pv": [1.0, 0.1], "b pv": [1.0, 0.1]})

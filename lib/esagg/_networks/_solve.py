@@ -54,7 +54,8 @@ def solved(
     network.optimize.assign_solution()
     network.optimize.assign_duals(options.get("assign_all_duals", False))
     network.optimize.post_processing()
-    return SolvedNetwork(**vars(result) | {"seconds": perf_counter() - started}, network=network, options=options)
+    fields: dict[str, Any] = vars(result) | {"seconds": perf_counter() - started}
+    return SolvedNetwork(**fields, network=network, options=options)
 
 
 def _build(network: Any, options: dict[str, Any]) -> None:

@@ -70,10 +70,9 @@ class Bracket:
         return Solution("within tolerance", found.solver, *sides)
 
     def _sides(self, values: np.ndarray, duals: np.ndarray) -> tuple[Side, Side]:
-        if self._presolved is None or self._inner is None:
-            return self.upper(values, duals), self.lower(duals, values)
-        values, duals = self._presolved.restored(*(side.vector for side in self._inner._sides(values, duals)))
-        return self.upper(values, duals), self._priced(np.where(self._program.equal, duals, duals.clip(0)), values)
+        if self._presolved and self._inner:
+            values, duals = self._presolved.restored(*(side.vector for side in self._inner._sides(values, duals)))
+        return self.upper(values, duals), self.lower(duals, values)
 
     def upper(self, values: np.ndarray, duals: np.ndarray) -> Side:
         program = self._program
@@ -86,17 +85,17 @@ class Bracket:
         return Side(x, float(spent.sum() + program.offset + doubt), float(missed.max(initial=0)))
 
     def lower(self, duals: np.ndarray, values: np.ndarray) -> Side:
-        program, n_rows, n_columns = self._program, len(duals), len(values)
+        program, n_rows = self._program, len(duals)
         # With v = -y, reduced costs of at least 0 are rows like any other: matrix.T @ v >= -cost. A column that
         # lies far below its upper bound would be charged too much there, so its row is mended too.
-        far = values - program.lower < 1e-3 * (program.upper - program.lower)
+        # A free column's is an equation.
+        is_free = np.isinf(program.lower) & np.isinf(program.upper)
+        far = is_free | (values - program.lower < 1e-3 * (program.upper - program.lower))
         signs = np.full(n_rows, -np.inf), np.where(program.equal, np.inf, 0.0)
         rhs = np.where(far, -program.cost, -np.finfo(float).max / 2)
-        rows = Rows(self._transposed, rhs, np.zeros(n_columns, bool), *signs, program.rhs, np.zeros(n_rows, bool))
-        return self._priced(-_repaired(rows, program.matrix, -duals)[0], values)
+        rows = Rows(self._transposed, rhs, is_free, *signs, program.rhs, np.zeros(n_rows, bool))
+        y = -_repaired(rows, program.matrix, -duals)[0]
 
-    def _priced(self, y: np.ndarray, values: np.ndarray) -> Side:
-        program = self._program
         reduced, noise = surplus_of(self._transposed, -y, -program.cost)
         reduced[np.abs(reduced) <= noise] = 0
         worse = np.where(reduced < 0, program.upper, program.lower)

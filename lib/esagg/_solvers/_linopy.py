@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import Any
 from warnings import warn
 
@@ -74,7 +73,7 @@ def solve_model(
     gap, shown = checked_number("gap", gap, 0, 1), Progress(progress)
     if not model.nvars or model.objective.expression.empty:
         raise InputError("The model has no objective. Give it one with add_objective.")
-    started, scale = perf_counter(), (-1 if model.sense == "max" else 1) / model.objective.scaling
+    scale = (-1 if model.sense == "max" else 1) / model.objective.scaling
     model.reset_solution()
     model.solver = None
 
@@ -92,9 +91,10 @@ def solve_model(
             found = linear.solved(solver, gap, is_watched, lambda each: shown.add("every step", *bracket(each)))
     shown.add(found.solver, *bracket(found, negligible))
     shown.flush()
-    about = found.status, found.residuals, found.solver, perf_counter() - started
-    history = pd.DataFrame(shown.rows).rename_axis("round")
-    return ModelResult(scale * found.cost, *bracket(found, negligible), *about, history)
+    (lower, upper, gap), history = bracket(found, negligible), pd.DataFrame(shown.rows).rename_axis("round")
+    return ModelResult(
+        scale * found.cost, lower, upper, gap, found.status, found.residuals, found.solver, shown.seconds, history
+    )
 
 
 class _Linear:

@@ -6,13 +6,14 @@ These are heuristics, and nothing rests on them: the check tests what they retur
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array, diags_array, eye_array, triu
 
 from esagg._common import compiled
+from esagg._solvers._interior import Factor
 
 EPSILON = float(np.finfo(float).eps)
 SPARE_ROUNDINGS = 64  # that a sum may carry beside one for each term, since data and solutions are rounded too
+_LONGEST_MOVED = 50  # equations that hold a column. Moving it joins them all to each other.
 _EFFORT = 12  # times the entries of the matrix
 
 
@@ -45,14 +46,20 @@ def mend(rows: Rows, transposed: csr_array, x: np.ndarray, surplus: np.ndarray, 
 
 
 def projected(rows: Rows, x: np.ndarray) -> np.ndarray:
-    """Meet entangled equations all at once, by least squares. A column near its bound moves less."""
-    equations, room = rows.matrix[rows.equal], np.sqrt(np.minimum(x - rows.lower, rows.upper - x))
-    room = np.where(np.isinf(room), np.sqrt(np.abs(x)), room)
+    """Meet entangled equations all at once, by least squares. A column near a bound or a limit moves less."""
+    equations, limits = rows.matrix[rows.equal], rows.matrix[~rows.equal]
+    room = np.minimum(x - rows.lower, rows.upper - x)
+    surplus = np.repeat((limits @ x - rows.rhs[~rows.equal]).clip(0), np.diff(limits.indptr))
+    np.minimum.at(room, limits.indices, surplus / np.abs(limits.data))
+    room = np.sqrt(np.where(np.isinf(room), np.abs(x), room))
+    room[np.bincount(equations.indices, minlength=len(x)) > _LONGEST_MOVED] = 0
     scaled = equations @ diags_array(room)
     size = np.sqrt((scaled * scaled).sum(axis=1))
     size[size == 0] = 1
     scaled = diags_array(1 / size) @ scaled
-    factor = splu((scaled @ scaled.T + 1e-14 * eye_array(len(size))).tocsc())
+    normal = triu(scaled @ scaled.T + 1e-14 * eye_array(len(size)))
+    factor = Factor(normal.row, normal.col, np.ones(len(size)), np.zeros(len(size), bool), 1, map)
+    factor.factorise(normal.data[factor.analysis.entry_order])
     for _ in range(3):
         x = x + room * (scaled.T @ factor.solve((rows.rhs[rows.equal] - equations @ x) / size))
     return x.clip(rows.lower, rows.upper)

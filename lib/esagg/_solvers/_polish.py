@@ -38,7 +38,7 @@ def polished(program: Program) -> Iterator[Solution]:
             # The check is in less doubt at low prices. Easing the rows finds the lowest of all that are optimal.
             settled, rhs = x, rhs - 2 * surplus_of(matrix, x, rhs)[1] * ~program.equal
             continue
-        wanted = np.where(errors > 0, _power_of_two(_MAGNIFIED / np.where(errors > 0, errors, 1)), zoom)
+        wanted = np.where(errors > 0, _power_of_two(_MAGNIFIED / errors.clip(1e-100)), zoom)
         for trial in (wanted, _power_of_two(np.sqrt(wanted * zoom)), np.array([zoom[0], wanted[1]])):
             highs.set_rhs(np.arange(n_rows), missing * trial[0])
             highs.set_bounds(columns, (lower - x) * trial[0], (upper - x) * trial[0])

@@ -17,6 +17,7 @@ Step = tuple[Program, Undo] | None
 
 _SWEEPS = 5  # A store that can never charge would take one for each of its steps.
 _SHARED_FROM = 60  # entries in a column, which then counts as reaching into every block
+_FAR = 100  # times a typical right-hand side
 _MOST_FILL = 100_000  # entries that eliminating one free column may add
 
 
@@ -245,13 +246,15 @@ def _pivots(program: Program) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _bounded_below(program: Program) -> Step:
-    """A column with no lower bound changes its sign. If it has no upper bound either, it becomes a difference."""
-    turned, n = np.isinf(program.lower), len(program.cost)
+    """A column with no lower bound nearby changes its sign. If it has no such upper bound either, it is split in two."""
+    sizes, n = np.abs(program.rhs / program.largest_in_rows)[program.rhs != 0], len(program.cost)
+    far = _FAR * (np.median(sizes) if len(sizes) else 1.0)
+    turned = program.lower < -far
     if not turned.any():
         return None
-    split, sign = np.flatnonzero(turned & np.isinf(program.upper)), np.where(turned, -1.0, 1.0)
+    split, sign = np.flatnonzero(turned & (program.upper > far)), np.where(turned, -1.0, 1.0)
     lower = np.r_[np.where(turned, -program.upper, program.lower), np.zeros(len(split))]
-    upper = np.r_[np.where(turned, np.inf, program.upper), np.full(len(split), np.inf)]
+    upper = np.r_[np.where(turned, -program.lower, program.upper), program.upper[split]]
     lower[split] = 0.0
     matrix = hstack([program.matrix @ diags_array(sign), program.matrix[:, split]], format="csr")
 

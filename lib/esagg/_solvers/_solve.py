@@ -19,7 +19,7 @@ from esagg._solvers._program import Program, Solution, is_closed
 SOLVERS = ("auto", "highs", "gurobi", "interior")
 NEAR = 1e-6  # Rounding can end a solve short of a smaller gap. A checked bracket this narrow then stands.
 _SMALLEST_GAP = 1e-10
-_TRIES = 3  # for proof, once the interior point method has reached the gap by its own measure
+_TRIES = 5  # for proof, once the interior point method has reached the gap by its own measure
 _INTERIOR_FROM = 6000  # columns. Below, HiGHS takes about a second (benchmarks/solvers.py).
 
 
@@ -55,7 +55,8 @@ class _Search:
     def __init__(self, program: Program, presolved: Presolved | None, gap: float) -> None:
         self.bracket, self.program = Bracket(program, presolved), program if presolved is None else presolved.program
         self.gap, self.size = gap, len(self.program.cost)
-        self.is_large = self.size > SIMPLEX_UP_TO
+        self._has_interior = presolved is None  # as our own models do, since they can always shed load
+        self.is_large = self.size > (SIMPLEX_UP_TO if presolved is None else _INTERIOR_FROM)
         self.unproven: Solution | None = None  # the latest answer that is within tolerance
         self.failure: Solution | None = None
 
@@ -74,23 +75,31 @@ class _Search:
 
     def interior(self, watched: bool) -> Iterator[None]:
         """A check costs a third of an iteration. So on a large program it waits for the method's own gap to shrink."""
-        checked_width, is_small, tries = np.inf, self.size < _INTERIOR_FROM, 0
+        checked_width, is_small, tries, spare = np.inf, self.size < _INTERIOR_FROM, 0, None
         shrinkage = 3 if seconds_left() == np.inf else 1.3  # Under a time limit, the caller acts on the latest gap.
-        for estimate in approach(self.program):
+        for estimate in approach(self.program, feasible_early=self._has_interior):
             width, is_last = estimate.cost - estimate.bound, not seconds_left()
             is_near = estimate.feasible and width <= max(NEAR * abs(estimate.cost), self.program.negligible)
-            is_useful = estimate.feasible and width < abs(estimate.cost) / 2
-            is_due = width < checked_width / shrinkage and (is_near or (watched and is_useful))
-            is_there = estimate.feasible and width <= self.gap * abs(estimate.cost)
-            if is_due or is_last or (watched and is_small) or is_there:
-                checked, checked_width = self.bracket.offer(estimate.solution()), width
-                if any(checked.residuals) and (is_near or is_there):
-                    self.unproven, tries = checked, tries + is_there
+            is_useful = is_near or (estimate.feasible and width < abs(estimate.cost) / 2)
+            is_due, is_there = is_useful and width < checked_width / shrinkage, width <= self.gap * abs(estimate.cost)
+            if is_there or is_last or (watched and (is_due or is_small)):
+                self._offer(estimate.solution(), is_tolerable=is_near or (is_there and estimate.feasible))
+                checked_width, tries = width, tries + (is_there and self.unproven is not None)
+            elif is_near and is_due:
+                spare, checked_width = estimate.solution(), width  # in case the method stalls short of the gap
             if self.is_proven():
                 return
             yield
             if is_last or (tries == _TRIES and self.is_large):
-                return
+                break
+        if spare:
+            self._offer(spare, is_tolerable=True)
+
+    def _offer(self, found: Solution, is_tolerable: bool) -> None:
+        checked = self.bracket.offer(found)
+        is_tolerable &= any(checked.residuals) and is_closed(checked.bound, checked.cost, 2 * max(self.gap, NEAR))
+        if is_tolerable and (self.unproven is None or checked.residuals < self.unproven.residuals):
+            self.unproven = checked
 
     def exact(self, solver: str) -> None:
         self.unproven = None

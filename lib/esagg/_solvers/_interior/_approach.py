@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
     solution: Callable[[], Solution]  # valid until the next iterate
 
 
-def approach(program: Program) -> Iterator[Estimate]:
+def approach(program: Program, feasible_early: bool) -> Iterator[Estimate]:
     """It ends where rounding leaves nothing to gain, or on a stall, as where there is no optimum."""
     form = standard_form(program)
     if form is None:
@@ -39,7 +39,7 @@ def approach(program: Program) -> Iterator[Estimate]:
     parts = available_threads() if size >= _ALL_THREADS_FROM else 2 if size >= _TWO_PARTS_FROM else 1
     threads, record, idle = min(available_threads(), parts), np.full(2, np.inf), 0
     with ThreadPoolExecutor(threads) as pool, threadpool_limits(1, "blas"):
-        for point in iterate(form, Newton(form, parts, pool.map if threads > 1 else map)):
+        for point in iterate(form, Newton(form, parts, pool.map if threads > 1 else map), feasible_early):
             cost, bound = (fixed_cost + unit * float(each) for each in (point.cost, point.bound))
             error = max(point.primal_error, point.dual_error, TOLERANCE)
             if not np.isfinite(cost + bound):

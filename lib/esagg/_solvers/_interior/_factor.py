@@ -26,6 +26,9 @@ def _blas(name: str, n_arguments: int) -> Any:
 
 
 _dsyrk, _dtrsm = _blas("dsyrk", 10), _blas("dtrsm", 11)
+# Counting the references of each slice takes a lock that all threads share. Without that, kernels cannot allocate.
+_kernel = compiled(nogil=True, fastmath=True, error_model="numpy", _nrt=False)
+_LETTERS, _SCALARS = np.array(list(b"LNRT"), np.uint8), np.array([1.0, -1.0, 0.0])
 
 
 class Factor:
@@ -49,7 +52,9 @@ class Factor:
         """`entries` follow `analysis.entry_order`."""
 
         def eliminate(sequence: np.ndarray) -> None:
-            _factorise(sequence, self.analysis.fronts, entries, self._factor, self._workspace, self._tallest)
+            room = (np.empty(size) for size in (self._tallest**2, self._tallest * WIDEST, WIDEST))
+            scratch = (*room, _LETTERS, np.empty(3, np.int32), _SCALARS)
+            _factorise(sequence, self.analysis.fronts, entries, self._factor, self._workspace, scratch)
 
         list(self._map(eliminate, self.analysis.blocks))
         eliminate(self.analysis.master)
@@ -58,28 +63,29 @@ class Factor:
         order, _, fronts, blocks, master, *_ = self.analysis
         ordered = rhs[order]
 
+        def sweep(kernel: Any, sequence: np.ndarray, values: np.ndarray) -> None:
+            kernel(sequence, fronts, self._factor, values, np.empty(self._tallest + WIDEST))
+
         def forward(part: int) -> np.ndarray:
             # Blocks all add to the master's rows, so each has a vector of its own.
             own = np.where(self._owner == part, ordered, 0.0)
-            _forward(blocks[part], fronts, self._factor, own, self._tallest)
+            sweep(_forward, blocks[part], own)
             return own
 
         values = sum(self._map(forward, range(len(blocks))), np.zeros(1)) if blocks else ordered
-        _forward(master, fronts, self._factor, values, self._tallest)
-        _backward(master, fronts, self._factor, values, self._tallest)
-        list(self._map(lambda block: _backward(block, fronts, self._factor, values, self._tallest), blocks))
+        sweep(_forward, master, values)
+        sweep(_backward, master, values)
+        list(self._map(lambda block: sweep(_backward, block, values), blocks))
         solution = np.empty_like(values)
         solution[order] = values
         return solution
 
 
-@compiled(nogil=True, fastmath=True, error_model="numpy")
+@_kernel
 def _factorise(
-    sequence: np.ndarray, fronts: Fronts, entries: np.ndarray, factor: np.ndarray, workspace: np.ndarray, tallest: int
+    sequence: np.ndarray, fronts: Fronts, entries: np.ndarray, factor: np.ndarray, workspace: np.ndarray, scratch: Any
 ) -> None:
-    square, by_sign, diagonal = np.empty(tallest * tallest), np.empty(tallest * WIDEST), np.empty(WIDEST)
-    letters = np.array([ord("L"), ord("N"), ord("R"), ord("T")], np.uint8)
-    sizes, scalars = np.empty(3, np.int32), np.array([1.0, -1.0, 0.0])
+    square, by_sign, diagonal, letters, sizes, scalars = scratch
     for front in sequence:
         width = fronts.first[front + 1] - fronts.first[front]
         height = fronts.updated_start[front + 1] - fronts.updated_start[front]
@@ -114,8 +120,6 @@ def _factorise(
             for row in range(len(source)):
                 target[row] = source[row]
             at += len(source)
-    # numba frees an array after its last use, and BLAS saw only the addresses of these.
-    by_sign[:0], letters[:0], sizes[:0], scalars[:0] = 0.0, 0, 0, 0.0
 
 
 @njit(inline="always")
@@ -137,7 +141,7 @@ def _update_by_blas(
     one, minus_one, zero = _at(scalars, 0), _at(scalars, 1), _at(scalars, 2)
     m, n, stride, below, update = _at(sizes, 0), _at(sizes, 1), _at(sizes, 2), _at(panel, width), _at(square, 0)
     _dtrsm(right, lower, transposed, plain, m, n, one, _at(panel, 0), stride, below, stride)
-    if signs.min() > 0:
+    if signs.sum() == width:
         _dsyrk(lower, plain, m, n, minus_one, below, stride, zero, update, m)
         return
     for sign in (1.0, -1.0):
@@ -199,9 +203,8 @@ def _eliminate(panel: np.ndarray, width: int, size: int, n_rows: int, signs: np.
         target[0] = root
 
 
-@compiled(nogil=True, fastmath=True, error_model="numpy")
-def _forward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: np.ndarray, tallest: int) -> None:
-    local = np.empty(tallest + WIDEST)
+@_kernel
+def _forward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: np.ndarray, local: np.ndarray) -> None:
     for front in sequence:
         own = values[fronts.first[front] : fronts.first[front + 1]]
         rows = fronts.updated[fronts.updated_start[front] : fronts.updated_start[front + 1]]
@@ -216,9 +219,8 @@ def _forward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: n
             values[np.uint32(rows[row])] += change[row]
 
 
-@compiled(nogil=True, fastmath=True, error_model="numpy")
-def _backward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: np.ndarray, tallest: int) -> None:
-    local = np.empty(tallest + WIDEST)
+@_kernel
+def _backward(sequence: np.ndarray, fronts: Fronts, factor: np.ndarray, values: np.ndarray, local: np.ndarray) -> None:
     for front in sequence[::-1]:
         own = values[fronts.first[front] : fronts.first[front + 1]]
         rows = fronts.updated[fronts.updated_start[front] : fronts.updated_start[front + 1]]

@@ -1,6 +1,7 @@
 """Mehrotra's predictor and corrector, with weighted centrality correctors (Colombo and Gondzio 2008).
 
-A further step in each of the first iterations removes the infeasibility, so that both bounds hold early.
+With `feasible_early`, a further step in each of the first iterations removes the infeasibility, so that both bounds
+hold early. That needs room inside the constraints: where there is none, it sends the iterates to infinity.
 """
 
 from collections.abc import Iterator
@@ -29,17 +30,14 @@ class Point:
     dual_error: float
 
 
-def iterate(form: StandardForm, newton: Newton) -> Iterator[Point]:
+def iterate(form: StandardForm, newton: Newton, feasible_early: bool = False) -> Iterator[Point]:
     """Points that approach the optimum, without end. Each is valid until the next is asked for."""
     method = _Method(form, newton)
     while True:
         point = method.point()
         yield point
         with np.errstate(all="ignore"):  # A model without an optimum overflows, which the next point shows.
-            method.advance(
-                infeasible=max(point.primal_error, point.dual_error) > TOLERANCE / 2,
-                refine=abs(point.cost - point.bound) < 1e-4 * abs(point.cost),
-            )
+            method.advance(max(point.primal_error, point.dual_error) > TOLERANCE / 2, feasible_early)
 
 
 class _Method:
@@ -62,14 +60,14 @@ class _Method:
             bound = form.rhs @ dual[n:] - _SAFETY * columns[:, 1].sum()
         return Point(primal[:n], dual[n:], cost, bound, rows[:, 0].max(), columns[:, 0].max())
 
-    def advance(self, infeasible: bool, refine: bool) -> None:
+    def advance(self, infeasible: bool, feasible_early: bool) -> None:
         newton, split, n_pairs, at, step = self.newton, self.split, self.n_pairs, self.at, self.step
-        newton.factorise(*at, refine)
+        newton.factorise(*at)
         mu = at[0] @ at[1][:n_pairs] / n_pairs
         split(_aim_at_zero, n_pairs, *at, self.of_pairs)
         newton.solve(*self.residuals, self.of_pairs, *step)
         predicted = sum(split(_products_after, n_pairs, *at, *step, *self._lengths(step, 1.0))) / n_pairs
-        target = mu * np.clip((predicted / mu) ** 3, 0.1 if infeasible else 1e-3, 0.4)
+        target = mu * np.clip((predicted / mu) ** 3, 0.1 if infeasible else 1e-3, 0.7)
         split(_aim_at_target, n_pairs, *step, target, self.of_pairs)
         reach = self._correct(_WEIGHTS[:-2])
         for _ in range(3):
@@ -80,12 +78,12 @@ class _Method:
             if np.minimum(reach, 1).prod() < 1.05 * np.minimum(before, 1).prod():
                 break
         lengths = np.minimum(0.9 * reach, 1)
-        if infeasible:
+        if infeasible and feasible_early:
             self.of_pairs[:] = 0
             rows, columns = self.residuals
             newton.solve(rows * (1 - lengths[0]), columns * (1 - lengths[1]), self.of_pairs, *self.change)
         self._move(step, lengths)
-        if infeasible:
+        if infeasible and feasible_early:
             self._move(self.change, self._lengths(self.change, 0.5))
 
     def _lengths(self, step: tuple[np.ndarray, np.ndarray], share: float) -> np.ndarray:
@@ -123,7 +121,16 @@ def _start(form: StandardForm) -> tuple[np.ndarray, np.ndarray]:
     primal = size * price / pairs
     np.maximum.at(primal, n_short + anchor, primal[anchored])
     primal[n_short:n] *= 4
+    # A huge stock, as of fuel, has to be held somewhere from the start: in the columns with a limit of its size.
+    half = np.where((form.slope == 0) & (np.abs(form.cost[: form.n_limits]) < price), -form.rhs[: form.n_limits] / 2, 0)
+    holds = np.flatnonzero((half > size) & (half < 5 * np.abs(form.rhs[form.n_inequalities :]).max(initial=0)))
+    primal[holds] = half[holds]
     dual[:n] = size * price / primal[:n] + np.abs(form.cost)
+    # A limit far away, such as 1e9 for none, starts with the room that it has.
+    by_limits = form.slope * np.append(primal[n_short:n], 0)[form.anchor] - primal[: form.n_limits]
+    room = np.r_[by_limits, form.matrix @ primal[:n]] - form.rhs
+    far = np.flatnonzero(np.minimum(room, -form.rhs)[: form.n_inequalities] > primal[n:])
+    primal[n + far], dual[n + far] = room[far], size * price / room[far]
     return primal, dual
 
 

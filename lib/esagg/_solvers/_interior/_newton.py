@@ -22,9 +22,11 @@ from esagg._common import compiled
 from esagg._solvers._interior._factor import Factor, Mapper
 from esagg._solvers._interior._standard import StandardForm
 
-# These keep the matrix quasi-definite, so that it can be factorised in any order. The product of
-# the last two must stay near the rounding error, or linked periods lose their accuracy.
-_COLUMN_SHIFT, _KEPT_SHIFT, _ROW_SHIFT = 1e-12, 1e-10, 1e-6
+# Shifts of the diagonal keep the matrix quasi-definite, so that it can be factorised in any order. Smaller ones
+# converge better but round worse, so they are raised while solves are inaccurate, as on linked periods.
+_COLUMN_SHIFT, _KEPT_SHIFT, _ROW_SHIFT = 1e-14, 1e-10, 1e-7
+_LEAST_DUAL = 1e-12  # added to a short column's reduced cost
+_ACCURATE, _USABLE = 1e-6, 1e-3  # relative errors of a solve
 
 
 class _Columns(NamedTuple):
@@ -37,6 +39,7 @@ class _Columns(NamedTuple):
     anchor: np.ndarray
     theta: np.ndarray  # 1 / (H + 1 / E of its limit)
     gamma: np.ndarray  # how far the column follows its anchor
+    shift: float
     n_rows: int
     n_columns: int
 
@@ -45,6 +48,8 @@ class Newton:
     def __init__(self, form: StandardForm, parts: int, map: Mapper) -> None:
         self._form, self._parts, self._map = form, parts, map
         self._n_rows, self._n = form.matrix.shape
+        self._caution = 1.0  # a factor on the shifts
+        self._refinements: int | None = None
         self._n_short = self._n - form.n_kept
         self._by_column = by_column = csc_array(form.matrix)
         self._kept = csr_array(by_column[:, self._n_short :].T)
@@ -59,7 +64,7 @@ class Newton:
         theta, gamma, self._diagonal, _ = np.split(self._weights, np.cumsum([self._n_short, form.n_limits, len(sign)]))
         index = by_column.indptr.astype(np.uint32), by_column.indices.astype(np.uint32)
         anchor = (form.anchor + self._n_rows).astype(np.uint32)
-        self._short = _Columns(*index, by_column.data, form.slope, anchor, theta, gamma, self._n_rows, self._n)
+        self._short = _Columns(*index, by_column.data, form.slope, anchor, theta, gamma, _COLUMN_SHIFT, self._n_rows, self._n)
 
     def _ranges(self, length: int) -> list[tuple[int, int]]:
         return list(pairwise(np.linspace(0, length, self._parts + 1).astype(int).tolist()))
@@ -83,18 +88,45 @@ class Newton:
         from_rows = self._kept @ dual[n + n_limits :] + gathered[self._n_rows : -1]
         of_columns[n_short:] = form.cost[n_short:] - from_rows - dual[n_short:n]
 
-    def factorise(self, primal: np.ndarray, dual: np.ndarray, refine: bool) -> None:
-        """With `refine`, each solve is corrected once for its rounding, as the last iterations need."""
-        self._primal, self._dual, self._refine = primal, dual, refine
-        n, n_short, n_rows = self._n, self._n_short, self._n_rows
-        from_limits = self._summed(_weigh, n_short, self._short, primal, dual)[n_rows:-1]
-        slack = slice(n + self._form.n_limits, len(primal))
-        # A row misses by its shift times its dual's change, so rows with high prices get less.
-        self._diagonal[:n_rows] = _ROW_SHIFT / (1 + np.abs(dual[slack.start :]))
+    def factorise(self, primal: np.ndarray, dual: np.ndarray) -> None:
+        self._primal, self._dual, self._refinements = primal, dual, None
+        self._caution = max(self._caution / 2, 1.0)
+        self._factorise()
+
+    def _factorise(self) -> None:
+        primal, dual, n_rows = self._primal, self._dual, self._n_rows
+        self._short = self._short._replace(shift=self._caution * _COLUMN_SHIFT)
+        from_limits = self._summed(_weigh, self._n_short, self._short, primal, dual)[n_rows:-1]
+        slack, kept = slice(self._n + self._form.n_limits, len(primal)), slice(self._n_short, self._n)
+        # A row misses by its shift times its dual's change, so rows with high prices get less. Columns likewise.
+        self._diagonal[:n_rows] = self._caution**0.5 * _ROW_SHIFT / (1 + np.abs(dual[slack.start :]))
         self._diagonal[: slack.stop - slack.start] += primal[slack] / dual[slack]
-        self._diagonal[n_rows:] = -(dual[n_short:n] / primal[n_short:n] + _KEPT_SHIFT + from_limits)
+        shift = self._caution * _KEPT_SHIFT / (1 + primal[kept])
+        self._diagonal[n_rows:] = -(dual[kept] / primal[kept] + shift + from_limits)
         self._entries = np.concatenate(list(self._map(lambda part: part @ self._weights, self._assembly)))
         self.factor.factorise(self._entries)
+
+    def _left(self, rhs: np.ndarray, solution: np.ndarray) -> np.ndarray:
+        return rhs - self._summed(_multiply, len(self._entries), self._rows, self._columns, self._entries, solution)
+
+    def _solved(self, rhs: np.ndarray) -> np.ndarray | None:
+        """The first solve with a factor tells how often to refine. None if it had to factorise with larger shifts."""
+        solution = self.factor.solve(rhs)
+        if self._refinements is not None:
+            for _ in range(self._refinements):
+                solution += self.factor.solve(self._left(rhs, solution))
+            return solution
+        for self._refinements in range(3):
+            left = self._left(rhs, solution)
+            error = np.abs(left) @ np.abs(solution) / (np.abs(rhs) @ np.abs(solution))
+            if error <= _ACCURATE:
+                return solution
+            solution += self.factor.solve(left)
+        if error <= _USABLE or self._caution > 1e6:
+            return solution
+        self._caution, self._refinements = self._caution * 30, None
+        self._factorise()
+        return None
 
     def solve(
         self,
@@ -108,15 +140,14 @@ class Newton:
         primal, dual, n, n_short, n_rows = self._primal, self._dual, self._n, self._n_short, self._n_rows
         n_limits = self._form.n_limits
         slack, kept = slice(n + n_limits, len(primal)), slice(n_short, n)
-        given = self._short, primal, dual, of_rows, of_columns, of_pairs
-        rhs = self._summed(_reduce, n_short, *given)[:-1]
-        rhs[:n_rows] += of_rows[n_limits:]
-        rhs[: slack.stop - slack.start] += of_pairs[slack] / dual[slack]
-        rhs[n_rows:] += of_columns[kept] - of_pairs[kept] / primal[kept]
-        solution = self.factor.solve(rhs)
-        if self._refine:
-            product = self._summed(_multiply, len(self._entries), self._rows, self._columns, self._entries, solution)
-            solution += self.factor.solve(rhs - product)
+        solution = None
+        while solution is None:
+            given = self._short, primal, dual, of_rows, of_columns, of_pairs
+            rhs = self._summed(_reduce, n_short, *given)[:-1]
+            rhs[:n_rows] += of_rows[n_limits:]
+            rhs[: slack.stop - slack.start] += of_pairs[slack] / dual[slack]
+            rhs[n_rows:] += of_columns[kept] - of_pairs[kept] / primal[kept]
+            solution = self._solved(rhs)
         self.split(_expand, n_short, *given, np.append(solution, 0.0), d_primal, d_dual)
         d_dual[n + n_limits :], d_primal[kept] = solution[:n_rows], solution[n_rows:]
         d_dual[kept] = (of_pairs[kept] - dual[kept] * d_primal[kept]) / primal[kept]
@@ -199,7 +230,7 @@ def _residuals(
 def _weigh(low: int, high: int, columns: _Columns, primal: np.ndarray, dual: np.ndarray) -> np.ndarray:
     sums, slack, limit_dual = _sums(columns), primal[columns.n_columns :], dual[columns.n_columns :]
     for j in range(np.uint64(low), np.uint64(high)):
-        h = dual[j] / primal[j] + _COLUMN_SHIFT
+        h = (dual[j] + _LEAST_DUAL) / primal[j] + columns.shift
         if j < len(columns.slope):
             w = limit_dual[j] / slack[j]
             columns.theta[j] = 1 / (h + w)
@@ -228,7 +259,7 @@ def _reduce(
         q = of_columns[j] - of_pairs[j] * inverse
         if j < len(columns.slope):
             w_r2 = (of_rows[j] * limit_dual[j] + of_limits[j]) / slack[j]
-            h = dual[j] * inverse + _COLUMN_SHIFT
+            h = (dual[j] + _LEAST_DUAL) * inverse + columns.shift
             sums[columns.anchor[j]] += columns.gamma[j] * q - columns.slope[j] * w_r2 * h * columns.theta[j]
             q += w_r2
         for at in range(columns.start[j], columns.start[j + np.uint64(1)]):
@@ -259,7 +290,7 @@ def _expand(
             pull += columns.value[at] * solution[columns.row[at]]
         if j < len(columns.slope):
             # The limit's dual and slack, in forms that subtract no two large numbers.
-            h, by_slack = dual[j] * inverse + _COLUMN_SHIFT, 1 / slack[j]
+            h, by_slack = (dual[j] + _LEAST_DUAL) * inverse + columns.shift, 1 / slack[j]
             room = columns.slope[j] * solution[columns.anchor[j]] - of_rows[j]
             push = (of_limits[j] - room * limit_dual[j]) * by_slack
             dx = columns.theta[j] * (pull - push)
