@@ -196,7 +196,9 @@ class _Builder:
         size, rng = self.size, self.rng
         self.add("Bus", ["mine", "forest", "hub", "sink"], carrier="fuel")
         stock = size * 10 ** rng.uniform(2, 7, 2)
-        self.add("Store", ["mine", "forest"], bus=["mine", "forest"], e_nom=stock, e_initial=stock, marginal_cost=[15, 25])
+        self.add(
+            "Store", ["mine", "forest"], bus=["mine", "forest"], e_nom=stock, e_initial=stock, marginal_cost=[15, 25]
+        )
         self.add("Store", "sink", bus="sink", e_nom=np.inf)
         self.add("Link", "import", bus0="mine", bus1="hub", p_nom=np.inf)
         self.add("Link", "trade", bus0="forest", bus1="hub", p_nom=10 ** rng.uniform(6, 10), p_min_pu=-1)

@@ -108,7 +108,7 @@ def test_a_model_without_an_optimum_says_so(solver):
 
 
 def test_bad_input_is_refused():
-    with pytest.raises(esagg.InputError, match="needs a linopy.Model"):
+    with pytest.raises(esagg.InputError, match=r"needs a linopy\.Model"):
         esagg.solve_model("model.lp")
     with pytest.raises(esagg.InputError, match="no objective"):
         esagg.solve_model(linopy.Model())

@@ -53,7 +53,7 @@ def test_a_wrong_answer_from_every_solver_is_never_called_proven(monkeypatch, tm
         yield replace(found, duals=found.duals / 2)
 
     monkeypatch.setattr(_solve, "_exact_solutions", wrong)
-    monkeypatch.setattr(_solve, "approach", lambda program: [])
+    monkeypatch.setattr(_solve, "approach", lambda *_: [])
     plan, proof = esagg.solve(one_town(), solver="highs"), esagg.certify(one_town(), progress=False)
     assert plan.status == proof.status == "within tolerance"
     assert plan.lower <= 300 <= plan.cost

@@ -246,7 +246,7 @@ def _pivots(program: Program) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _bounded_below(program: Program) -> Step:
-    """A column with no lower bound nearby changes its sign. If it has no such upper bound either, it is split in two."""
+    """A column with no lower bound nearby changes its sign. With no such upper bound either, it is split in two."""
     sizes, n = np.abs(program.rhs / program.largest_in_rows)[program.rhs != 0], len(program.cost)
     far = _FAR * (np.median(sizes) if len(sizes) else 1.0)
     turned = program.lower < -far

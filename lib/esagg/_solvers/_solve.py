@@ -77,7 +77,7 @@ class _Search:
         """A check costs a third of an iteration. So on a large program it waits for the method's own gap to shrink."""
         checked_width, is_small, tries, spare = np.inf, self.size < _INTERIOR_FROM, 0, None
         shrinkage = 3 if seconds_left() == np.inf else 1.3  # Under a time limit, the caller acts on the latest gap.
-        for estimate in approach(self.program, feasible_early=self._has_interior):
+        for estimate in approach(self.program, self._has_interior):
             width, is_last = estimate.cost - estimate.bound, not seconds_left()
             is_near = estimate.feasible and width <= max(NEAR * abs(estimate.cost), self.program.negligible)
             is_useful = is_near or (estimate.feasible and width < abs(estimate.cost) / 2)

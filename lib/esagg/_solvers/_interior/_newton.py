@@ -64,7 +64,9 @@ class Newton:
         theta, gamma, self._diagonal, _ = np.split(self._weights, np.cumsum([self._n_short, form.n_limits, len(sign)]))
         index = by_column.indptr.astype(np.uint32), by_column.indices.astype(np.uint32)
         anchor = (form.anchor + self._n_rows).astype(np.uint32)
-        self._short = _Columns(*index, by_column.data, form.slope, anchor, theta, gamma, _COLUMN_SHIFT, self._n_rows, self._n)
+        self._short = _Columns(
+            *index, by_column.data, form.slope, anchor, theta, gamma, _COLUMN_SHIFT, self._n_rows, self._n
+        )
 
     def _ranges(self, length: int) -> list[tuple[int, int]]:
         return list(pairwise(np.linspace(0, length, self._parts + 1).astype(int).tolist()))
