@@ -31,6 +31,7 @@ dependencies:
   - pip:
       - highspy[extras]>=1.15
       - kmedoids>=0.5
+      - pymetis>=2025.2.2
       - latex2mathml>=3.77
       - linopy>=0.10
       - --editable .

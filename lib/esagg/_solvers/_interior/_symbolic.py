@@ -1,13 +1,13 @@
-"""Plan a sparse factorisation once: the order of elimination, its dense fronts, and which part takes which."""
+"""Plan a sparse factorisation once: its dense fronts, and which part takes which."""
 
 import heapq
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, csr_array, diags_array
-from scipy.sparse.linalg import spilu
+from scipy.sparse import coo_array
 
 from esagg._common import compiled
+from esagg._solvers._interior._ordering import elimination_order, elimination_tree, inverse
 
 WIDEST = 192  # pivots in one front
 
@@ -40,16 +40,13 @@ class Analysis(NamedTuple):
 def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, parts: int) -> Analysis:
     """For a symmetric matrix with these entries in one triangle. Nodes marked `last` are eliminated last."""
     n = len(sign)
-    order = _minimum_degree(rows, columns, last)
-    position = _inverse(order)
-    low, high = np.minimum(position[rows], position[columns]), np.maximum(position[rows], position[columns])
-    earlier = coo_array((np.ones(len(low), bool), (high, low)), shape=(n, n)).tocsr()
-    parent, below = _elimination_tree(earlier.indptr, earlier.indices)
+    order = elimination_order(rows, columns, last)
+    parent, below = elimination_tree(rows, columns, order)
     front_of, front_parent, height = _merge_nodes(parent, below)
     order = order[np.argsort(front_of, kind="stable")]
     first = _starts(np.bincount(front_of))
 
-    position = _inverse(order)
+    position = inverse(order)
     low, high = np.minimum(position[rows], position[columns]), np.maximum(position[rows], position[columns])
     later = coo_array((np.arange(len(low), dtype=np.int32), (low, high)), shape=(n, n)).tocsr()
     has_parent = np.flatnonzero(front_parent >= 0)
@@ -87,47 +84,6 @@ def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.nd
 
 def _starts(sizes: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
-
-
-def _inverse(order: np.ndarray) -> np.ndarray:
-    position = np.empty(len(order), np.int32)
-    position[order] = np.arange(len(order))
-    return position
-
-
-def _minimum_degree(rows: np.ndarray, columns: np.ndarray, last: np.ndarray) -> np.ndarray:
-    n = len(last)
-    degree = np.bincount(rows, minlength=n) + np.bincount(columns, minlength=n)
-    last = last | (degree > max(200, 3 * np.sqrt(n)))  # Yearly limits touch every step too.
-    early = np.flatnonzero(~last)
-    if len(early) == 0:
-        return np.flatnonzero(last)
-    graph = csr_array((np.ones(len(rows), np.float32), (rows, columns)), shape=(n, n))[early][:, early]
-    # SuperLU is scipy's one door to a minimum-degree order. An incomplete factor that drops all costs little more.
-    dominant = csc_array(graph + diags_array(np.full(len(early), 1e9, np.float32)))
-    dominant.indices, dominant.indptr = dominant.indices.astype(np.int32), dominant.indptr.astype(np.int32)
-    options = {"SymmetricMode": True, "Equil": False}
-    factor = spilu(
-        dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options
-    )
-    return np.concatenate([early[np.argsort(factor.perm_c)], np.flatnonzero(last)])
-
-
-@compiled(nogil=True)
-def _elimination_tree(start: np.ndarray, earlier: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each node's parent, and the number of entries below its pivot in the factor."""
-    n = len(start) - 1
-    parent, below, seen = np.full(n, -1, np.int32), np.zeros(n, np.int32), np.full(n, -1, np.int32)
-    for row in range(n):
-        seen[row] = row
-        for node in earlier[start[row] : start[row + 1]]:
-            while seen[node] != row:
-                seen[node] = row
-                below[node] += 1
-                if parent[node] < 0:
-                    parent[node] = row
-                node = parent[node]
-    return parent, below
 
 
 @compiled(nogil=True)
