@@ -1,24 +1,23 @@
-"""From a PyPSA network to the solved network, beside PyPSA with HiGHS's HiPO and IPX.
+"""From a PyPSA network to the solved network, beside PyPSA with HiGHS. A case's row replaces its last one."""
 
-python benchmarks/networks.py [years | kinds] [CASE ...]
-"""
-
+import argparse
 import logging
-import sys
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 import esagg
 from esagg._common import available_threads
-from harness import Measured, measure, real_data, report
+from harness import HERE, measure, real_data, report
 from random_networks import random_network
-from real_networks import by_highs, new_england, shared_network, with_power_flow
+from real_networks import new_england, shared_network, with_power_flow
 
 GAP = 1e-7
-PATIENCE = 40  # times our time, after which a peer is stopped
 YEARS = ("eur-italy", "new-england", "europe")
-KINDS = ("storage-hvdc", "eur-belgium", "scigrid-de", "stochastic", "model-energy", "efuel", "wide")
+OTHERS = ("ac-dc-meshed", "storage-hvdc", "eur-belgium", "scigrid-de", "stochastic", "model-energy", "efuel", "wide")
 
 
 def network_of(case: str) -> Any:
@@ -29,7 +28,7 @@ def network_of(case: str) -> Any:
     if case == "new-england":
         return with_power_flow(new_england(real_data()))
     if case == "wide":
-        return random_network(0, 24, 300, {"power_flow", "stores", "storage_units"}).network
+        return random_network(0, 24, 100, {"power_flow", "stores", "storage_units"}).network
     return shared_network(real_data(), case)
 
 
@@ -39,58 +38,54 @@ def ours(case: str) -> Callable[[], dict[str, Any]]:
 
     def run() -> dict[str, Any]:
         plan: Any = esagg.solve(network, gap=GAP)
-        rounds = plan.history["seconds"]
-        parts = {"pypsa": plan.seconds - rounds.iloc[-1], "before": rounds.iloc[0], "iterations": len(rounds) - 1}
-        return {
-            "objective": plan.cost,
-            "status": plan.status,
-            "solver": plan.solver,
-            "columns": plan.network.model.nvars,
-        } | parts
+        clock = plan.history["seconds"].to_numpy()
+        about = {"columns": plan.network.model.nvars, "objective": plan.cost, "status": plan.status}
+        parts = {"in_pypsa": plan.seconds - clock[-1], "preparing": clock[0], "checking": clock[-1] - clock[-2:][0]}
+        return about | {"solver": plan.solver, "iterations": len(clock) - 1} | parts
 
     return run
 
 
-def peer(case: str, solver: str) -> Callable[[], float | None]:
-    """The interior point solvers as PyPSA-Eur runs its own, without crossover, and by linopy's quickest route."""
-    by_highs(network_of("storage-hvdc"))
-    network = network_of(case)
+def peer(case: str, solver: str) -> Callable[[], float]:
+    """By linopy's quickest route, and without crossover, as PyPSA-Eur runs an interior point method."""
     options = {"solver": solver, "threads": available_threads(), "output_flag": False}
     options |= {} if solver == "simplex" else {"run_crossover": "off", "ipm_optimality_tolerance": GAP}
 
-    def run() -> float | None:
+    def solve(network: Any) -> float:
         route = {"io_api": "direct", "set_names": False, "include_objective_constant": False}
         _, condition = network.optimize(solver_name="highs", solver_options=options, **route)
-        return network.objective if condition == "optimal" else float("nan")
+        return network.objective if condition == "optimal" else math.nan
 
-    return run
-
-
-def row(case: str, own: Measured, peers: dict[str, Measured]) -> dict[str, Any]:
-    figures = {"case": case, "seconds": own.seconds, "peak_gb": own.peak_gb, **own.result}
-    for name, theirs in peers.items():
-        differs = None if theirs.result is None else abs(theirs.result / own.result["objective"] - 1)
-        measured = {"ratio": theirs.seconds / own.seconds, "stopped": theirs.result is None, "peak_gb": theirs.peak_gb}
-        figures |= {f"{name}_{key}": value for key, value in (measured | {"differs": differs}).items()}
-    return figures
+    solve(network_of("storage-hvdc"))
+    network = network_of(case)
+    return lambda: solve(network)
 
 
-def compare(cases: list[str], name: str, solvers: tuple[str, ...]) -> None:
-    rows = []
-    for case in cases:
-        own, peers = measure(ours, case), {}
-        limit = PATIENCE * own.seconds
-        for solver in solvers:
-            peers[solver] = theirs = measure(peer, case, solver, stop_after=limit)
-            if theirs.result is not None and theirs.result == theirs.result:
-                limit = min(limit, theirs.seconds)  # Only the better peer counts.
-        rows.append(row(case, own, peers))
-        report(rows, name, "pypsa", "linopy", "highspy")
+def compared(case: str, peers: list[str], patience: float) -> dict[str, Any]:
+    """Only the best peer counts, so each is also stopped at the time of an earlier one that finished."""
+    own = measure(ours, case)
+    row, limit = {"case": case, "seconds": own.seconds, "peak_gb": own.peak_gb, **own.result}, patience * own.seconds
+    print(row, flush=True)
+    for name in peers:
+        theirs = measure(peer, case, name, stop_after=limit)
+        outcome = "stopped" if theirs.result is None else "failed" if math.isnan(theirs.result) else "solved"
+        figures = {"outcome": outcome, "ratio": theirs.seconds / own.seconds, "peak_gb": theirs.peak_gb}
+        if outcome == "solved":
+            figures["differs"], limit = abs(theirs.result / row["objective"] - 1), theirs.seconds
+        print(name, figures, flush=True)
+        row |= {f"{name}_{key}": value for key, value in figures.items()}
+    return row
 
 
 if __name__ == "__main__":
-    part, *chosen = sys.argv[1:] or ["years"]
-    if part == "years":
-        compare(chosen or list(YEARS), "networks", ("hipo", "ipx"))
-    else:
-        compare(chosen or list(KINDS), "network_kinds", ("simplex", "hipo", "ipx"))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=[*OTHERS, *YEARS])
+    parser.add_argument("--peers", nargs="+", help="default: hipo and ipx, and simplex but for the hourly years")
+    parser.add_argument("--patience", type=float, default=40, help="times our time, after which a peer is stopped")
+    arguments, path = parser.parse_args(), HERE / "results/networks.csv"
+    earlier = pd.read_csv(path).drop(columns=["machine", "versions"]).to_dict("records") if path.exists() else []
+    rows = {row["case"]: row for row in earlier}
+    for case in arguments.cases:
+        peers = arguments.peers or ["hipo", "ipx", *["simplex"] * (case not in YEARS)]
+        rows[case] = compared(case, peers, arguments.patience)
+        report(list(rows.values()), "networks", "pypsa", "linopy", "highspy")

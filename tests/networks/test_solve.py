@@ -173,6 +173,36 @@ def test_other_models_go_to_highs_with_a_notice(column, value, kind):
     assert plan.cost > esagg.solve(two_plants()).cost + 100
 
 
+def test_what_highs_cannot_solve_is_refused():
+    network = two_plants()
+    network.generators.loc["old", ["committable", "marginal_cost_quadratic"]] = True, 0.5
+    with pytest.raises(esagg.InputError, match="needs Gurobi"):
+        esagg.solve(network, solver="highs")
+
+
+def test_extra_functionality_sees_what_a_script_has_set_on_the_network():
+    def least_size(network, snapshots):
+        network.model.add_constraints(network.model["Generator-p_nom"] >= network.config["least"], name="least")
+
+    network = two_plants()
+    network.config = {"least": 90}
+    assert esagg.solve(network, least_size).capacities["new"] == pytest.approx(90)
+
+
+def test_a_reduced_network_is_not_taken_for_one_that_to_pypsa_made():
+    network = two_plants()
+    network.add("Generator", "shed", bus="town", carrier="lost load", p_nom=5, marginal_cost=7)
+    network.snapshot_weightings.loc[:] = 2920.0
+    assert "shed" in esagg.from_pypsa(esagg.StepMap.even(3, 2).apply(network)).generators.index
+
+
+def test_a_network_from_a_later_format_is_refused():
+    network = esagg.StepMap.even(3, 2).apply(two_plants())
+    network.meta["esagg"]["format"] += 1
+    with pytest.raises(esagg.InputError, match="Upgrade esagg"):
+        esagg.solve(network)
+
+
 def test_a_misspelt_option_is_refused():
     with pytest.raises(esagg.InputError, match="transmission_losses"):
         esagg.solve(two_plants(), transmision_losses=2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from esagg.io import map_from_record, map_record
+from esagg.io import FORMAT, map_from_record, map_record
 from esagg.system import Map
 
 NOMINAL = {
@@ -48,4 +48,5 @@ def maps_of(network: Any) -> list[Map]:
 
 def note_map(network: Any, map: Map) -> None:
     notes = network.meta.get("esagg", {})
-    network.meta = {**network.meta, "esagg": {**notes, "maps": [*notes.get("maps", []), map_record(map)]}}
+    maps = [*notes.get("maps", []), map_record(map)]
+    network.meta = {**network.meta, "esagg": {**notes, "format": FORMAT, "maps": maps}}

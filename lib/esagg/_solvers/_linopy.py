@@ -191,6 +191,8 @@ def _no_answer(status: str) -> SolveError:
 
 def _by_another_solver(model: linopy.Model, solver: str, gap: float, scale: float) -> Solution:
     name = "gurobi" if solver == "gurobi" or (solver != "highs" and has_full_gurobi()) else "highs"
+    if name == "highs" and model.is_quadratic and "I" in model.type:
+        raise InputError("The model is both integer and quadratic, which HiGHS cannot solve. It needs Gurobi.")
     kind = "quadratic" if model.is_quadratic else "integer"
     warn(f"The model is {kind}, so {name} solves it to a gap of {gap:g}, and its bounds are not checked.", stacklevel=3)
     keys = ("OutputFlag", "MIPGap", "TimeLimit") if name == "gurobi" else ("output_flag", "mip_rel_gap", "time_limit")
@@ -200,7 +202,7 @@ def _by_another_solver(model: linopy.Model, solver: str, gap: float, scale: floa
         _Linear(model, scale)._refuse_hopeless()
     if "infeasible" in condition or "unbounded" in condition:
         raise InputError(f"The model is {condition.replace('_', ' ')}, says {name}.")
-    if model.status != "ok" or not np.isfinite(cost := (model.objective.value or 0.0) / scale):
+    if condition not in ("optimal", "time_limit") or not np.isfinite(cost := (model.objective.value or 0.0) / scale):
         raise _no_answer(condition)
     arrays, report = model.matrices, getattr(model.solver, "report", None)
     program = Program.from_linopy(arrays)

@@ -20,6 +20,7 @@ class Conversion:
 
     def __init__(self, network: Network) -> None:
         self.network, self.settings = network, network.settings
+        self.is_ours = "lost_load_price" in self.settings  # made by `to_pypsa`. A map leaves other notes.
         self.timeline = timeline_of(network)
         self.years = network.weighting("objective").sum() / HOURS_PER_YEAR
         self.places = places_of(network)
@@ -65,7 +66,7 @@ class Conversion:
 
     def _own(self, carrier: str) -> pd.Series:
         """Which generators `to_pypsa` added in place of a system's lost load or surplus."""
-        return (self.network.table("generators")["carrier"] == carrier) & bool(self.settings)
+        return (self.network.table("generators")["carrier"] == carrier) & self.is_ours
 
     def _in_scenarios(self, array: xr.DataArray) -> xr.DataArray:
         if (probabilities := self.network.probabilities) is None:
@@ -191,7 +192,7 @@ class Conversion:
         waiting: dict[tuple[Any, ...], list[str]] = {}
         returns: dict[str, str] = {}
         rows, alike = rows.copy(), ["carrier", "existing", "max_capacity", "efficiency", "marginal_cost"]
-        alike += ["capital_cost"] if self.settings else []  # as `to_pypsa` halves it
+        alike += ["capital_cost"] if self.is_ours else []  # as `to_pypsa` halves it
         for name, one, other, *rest in rows.loc[backward <= 0, ["from", "to", *alike]].itertuples(name=None):
             if partners := waiting.get((other, one, *rest)):
                 returns[partners.pop(0)] = name
@@ -199,7 +200,7 @@ class Conversion:
                 waiting.setdefault((one, other, *rest), []).append(name)
         rows.loc[list(returns), "capital_cost"] += rows.loc[list(returns.values()), "capital_cost"].to_numpy()
         paired = rows.index.isin([*returns, *returns.values()])
-        if not self.settings:
+        if not self.is_ours:
             extendable = paired & (rows["existing"] < rows["max_capacity"])
             self.network.lose("separate sizes for the two directions of a pair of links", rows.index[extendable])
         one_way = ~paired & ((backward != 1) | (rows["efficiency"] != 1) | (rows["marginal_cost"] != 0))

@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from esagg.errors import InputError
+from esagg.io._stored._version import FORMAT, check_format
 
 # Coefficients, each with the labels of its variables. A label of -1 is no variable.
 _Terms = list[tuple[Any, xr.Variable]]
@@ -24,6 +25,7 @@ _Terms = list[tuple[Any, xr.Variable]]
 
 def link_levels(network: Any) -> None:
     notes = network.meta.get("esagg", {})
+    check_format(notes.get("format", FORMAT), "The network's meta")
     for kind, level in (("Store", "e"), ("StorageUnit", "state_of_charge")):
         done = f"{kind} morning" in network.model.variables
         if "periods" in notes and len(network.components[kind].active_assets) and not done:

@@ -65,6 +65,8 @@ def deploy(
 
 def _carried_back(plan: _HasCapacities, system: System) -> tuple[pd.Series, pd.Index]:
     """The plan's capacities for the components of `system`, and the lines that it did not plan."""
+    if not hasattr(plan, "system"):
+        raise InputError(f"On a System, deploy needs a plan for a System or a Series, not {type(plan).__name__}.")
     maps = [each for each in plan.system.maps if isinstance(each, RegionMap | SiteMap) and each not in system.maps]
     if not maps:
         return plan.capacities, pd.Index([])
