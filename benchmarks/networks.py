@@ -15,7 +15,7 @@ from harness import HERE, measure, real_data, report
 from random_networks import random_network
 from real_networks import new_england, shared_network, with_power_flow
 
-GAP = 1e-7
+GAP = 1e-6
 YEARS = ("eur-italy", "new-england", "europe")
 OTHERS = ("ac-dc-meshed", "storage-hvdc", "eur-belgium", "scigrid-de", "stochastic", "model-energy", "efuel", "wide")
 

@@ -52,6 +52,7 @@ class Bracket:
         """With `presolved`, solutions of that are offered. They are repaired there, and checked on `program`."""
         self._program, self._presolved = program, presolved
         self._inner = None if presolved is None else Bracket(presolved.program)
+        self._repairs = 7 if presolved is None else 3  # The way back adds only rounding.
         self.best = Solution("proven", "", duals=np.zeros(len(program.rhs)))
 
     def offer(self, found: Solution) -> Solution:
@@ -79,7 +80,7 @@ class Bracket:
         rows = Rows(
             program.matrix, program.rhs, program.equal, program.lower, program.upper, program.cost, program.is_shared
         )
-        x, missed, noise = _repaired(rows, self._transposed, values)
+        x, missed, noise = _repaired(rows, self._transposed, values, self._repairs)
         spent = program.cost * x
         doubt = (np.abs(duals) * (noise + missed)).sum() + _rounding_of(spent) + _rounding_of(program.offset)
         return Side(x, float(spent.sum() + program.offset + doubt), float(missed.max(initial=0)))
@@ -94,7 +95,7 @@ class Bracket:
         signs = np.full(n_rows, -np.inf), np.where(program.equal, np.inf, 0.0)
         rhs = np.where(far, -program.cost, -np.finfo(float).max / 2)
         rows = Rows(self._transposed, rhs, is_free, *signs, program.rhs, np.zeros(n_rows, bool))
-        y = -_repaired(rows, program.matrix, -duals)[0]
+        y = -_repaired(rows, program.matrix, -duals, self._repairs)[0]
 
         reduced, noise = surplus_of(self._transposed, -y, -program.cost)
         reduced[np.abs(reduced) <= noise] = 0
@@ -115,19 +116,21 @@ def _rounding_of(terms: np.ndarray | float) -> float:
     return SPARE_ROUNDINGS * EPSILON * float(np.abs(terms).sum())
 
 
-def _repaired(rows: Rows, transposed: csr_array, start: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _repaired(rows: Rows, transposed: csr_array, start: np.ndarray, repairs: int) -> tuple[np.ndarray, ...]:
     """A point that meets the rows or else the start, by how much it misses each beyond rounding, and that rounding."""
     x, first = start.clip(rows.lower, rows.upper), None
-    for attempt in range(8):
+    for attempt in range(repairs + 1):
         surplus, noise = surplus_of(rows.matrix, x, rows.rhs)
         missed = np.where(rows.equal, np.abs(surplus), -surplus)
         missed[missed <= noise] = 0
         if not missed.any():
             return x, missed, noise
         first = first or (x.copy(), missed, noise)
-        if attempt in (1, 3, 5) and missed[rows.equal].any():
+        if attempt == repairs:
+            break
+        if attempt % 2 and missed[rows.equal].any():
             x = projected(rows, first[0] if attempt == 1 else x)
-        elif attempt < 7:
+        else:
             mend(rows, transposed, x, surplus, missed > 0)
     assert first is not None
     return first

@@ -41,8 +41,8 @@ def rounds(
     if solver == "interior":
         for _ in search.interior(watched):
             yield replace(search.bracket.best, status="running", solver=solver)
-    if not search.is_proven() and solver == "interior":
-        search.offer_nothing(solver)
+        if not search.is_proven() and search.unproven is None:
+            search.offer_nothing(solver)
     if search.is_open():
         if solver == "interior" and search.is_large:
             yield replace(search.bracket.best, status="stalled", solver=solver)
