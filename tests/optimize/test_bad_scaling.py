@@ -86,7 +86,7 @@ def test_time_partitions_see_the_kilowatt():
 
 
 def test_the_fallback_keeps_to_the_time_limit(monkeypatch):
-    monkeypatch.setattr(_solve, "approach", lambda program: [])
+    monkeypatch.setattr(_solve, "approach", lambda *_: [])
     system = random_system(0, n_steps=2000)  # HiGHS needs minutes.
     with pytest.warns(UserWarning, match="HiGHS takes over"):
         proof = esagg.certify(system, 1e-6, time_limit=8, progress=False)
