@@ -80,12 +80,13 @@ def compared(case: str, peers: list[str], patience: float) -> dict[str, Any]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=[*OTHERS, *YEARS])
-    parser.add_argument("--peers", nargs="+", help="default: hipo and ipx, and simplex but for the hourly years")
+    parser.add_argument("--peers", nargs="*", help="default: hipo and ipx, and simplex but for the hourly years")
     parser.add_argument("--patience", type=float, default=40, help="times our time, after which a peer is stopped")
     arguments, path = parser.parse_args(), HERE / "results/networks.csv"
     earlier = pd.read_csv(path).drop(columns=["machine", "versions"]).to_dict("records") if path.exists() else []
     rows = {row["case"]: row for row in earlier}
     for case in arguments.cases:
-        peers = arguments.peers or ["hipo", "ipx", *["simplex"] * (case not in YEARS)]
+        usual = ["hipo", "ipx"] if case in YEARS else ["hipo", "ipx", "simplex"]
+        peers = usual if arguments.peers is None else arguments.peers
         rows[case] = compared(case, peers, arguments.patience)
         report(list(rows.values()), "networks", "pypsa", "linopy", "highspy")
