@@ -72,7 +72,8 @@ class Bracket:
 
     def _sides(self, values: np.ndarray, duals: np.ndarray) -> tuple[Side, Side]:
         if self._presolved and self._inner:
-            values, duals = self._presolved.restored(*(side.vector for side in self._inner._sides(values, duals)))
+            sides = self._inner.upper(values, duals), self._inner.lower(duals, values, with_margin=True)
+            values, duals = self._presolved.restored(*(side.vector for side in sides))
         return self.upper(values, duals), self.lower(duals, values)
 
     def upper(self, values: np.ndarray, duals: np.ndarray) -> Side:
@@ -85,7 +86,8 @@ class Bracket:
         doubt = (np.abs(duals) * (noise + missed)).sum() + _rounding_of(spent) + _rounding_of(program.offset)
         return Side(x, float(spent.sum() + program.offset + doubt), float(missed.max(initial=0)))
 
-    def lower(self, duals: np.ndarray, values: np.ndarray) -> Side:
+    def lower(self, duals: np.ndarray, values: np.ndarray, with_margin: bool = False) -> Side:
+        """Presolve lengthens shared columns. `with_margin` makes them hold by the finer rounding of the original."""
         program, n_rows = self._program, len(duals)
         # With v = -y, reduced costs of at least 0 are rows like any other: matrix.T @ v >= -cost. A column that
         # lies far below its upper bound would be charged too much there, so its row is mended too.
@@ -94,6 +96,8 @@ class Bracket:
         far = is_free | (values - program.lower < 1e-3 * (program.upper - program.lower))
         signs = np.full(n_rows, -np.inf), np.where(program.equal, np.inf, 0.0)
         rhs = np.where(far, -program.cost, -np.finfo(float).max / 2)
+        if with_margin:
+            rhs += surplus_of(self._transposed, duals, program.cost)[1] * program.is_shared
         rows = Rows(self._transposed, rhs, is_free, *signs, program.rhs, np.zeros(n_rows, bool))
         y = -_repaired(rows, program.matrix, -duals, self._repairs)[0]
 
