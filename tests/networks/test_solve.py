@@ -14,7 +14,7 @@ from random_networks import FEATURES, random_network
 from real_networks import SHARED, by_highs, shared_network, worst_violation
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning:pypsa", "ignore::linopy.config.LinopySemanticsWarning")
-# These take HiGHS minutes for a year. benchmarks/agreement.py runs them for longer.
+# HiGHS is slow on a year of these. benchmarks/networks.py compares the last three in full.
 HOURS = {"eur-italy": 168, "eur-de-es": 144, "efuel": 720, "model-energy": 720, "stochastic": 720}
 
 
