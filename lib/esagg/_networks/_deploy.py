@@ -12,9 +12,8 @@ from esagg._networks._result import SHEDDING, SolvedNetwork, assets, priced_size
 from esagg._networks._solve import solved
 from esagg._networks._spreading import carried_back
 from esagg.errors import InputError
+from esagg.io import LOST_LOAD
 from esagg.optimize import EXACT, deploy
-
-_LOST_LOAD = "lost load"
 
 
 @version_of(deploy, PypsaNetwork)
@@ -99,13 +98,13 @@ def _allow_shedding(network: Any, price: float) -> None:
     loads = loads[loads["active"] & (peak > 0)]
     if loads.empty:
         return
-    names = loads.index.to_series() + f" {_LOST_LOAD}"
+    names = loads.index.to_series() + f" {LOST_LOAD}"
     while names.isin(static(network, "Generator").index).any():
         names += "'"
-    if _LOST_LOAD not in static(network, "Carrier").index:
-        network.add("Carrier", _LOST_LOAD)
+    if LOST_LOAD not in static(network, "Carrier").index:
+        network.add("Carrier", LOST_LOAD)
     columns = {"bus": loads["bus"].to_numpy(), "p_nom": peak[loads.index].to_numpy()}
-    network.add("Generator", names.to_numpy(), **columns, carrier=_LOST_LOAD, marginal_cost=price)
+    network.add("Generator", names.to_numpy(), **columns, carrier=LOST_LOAD, marginal_cost=price)
     taken = taken.loc[:, taken.columns.get_level_values(-1).isin(loads.index)]
     share = (taken / peak[taken.columns.get_level_values(-1)].to_numpy()).rename(columns=names.to_dict(), level=-1)
     series = network.generators_t

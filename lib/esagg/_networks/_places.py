@@ -7,9 +7,7 @@ import pandas as pd
 
 from esagg._networks._network import static
 from esagg.errors import InputError
-from esagg.system import ELECTRICITY
-
-ELECTRIC = ("AC", "DC", "", ELECTRICITY)
+from esagg.io import ELECTRIC
 
 
 def ports(table: pd.DataFrame) -> list[str]:

@@ -7,10 +7,11 @@ import pandas as pd
 
 from esagg._networks._network import NOMINAL, static
 from esagg._solvers import ModelResult
+from esagg.io import LOST_LOAD
 from esagg.optimize import regret_between
 
 # The carriers under which PyPSA, PyPSA-Eur, PyPSA-Earth and esagg let demand go unserved.
-SHEDDING = ("load", "Load", "load shedding", "load_shedding", "lost load")
+SHEDDING = ("load", "Load", "load shedding", "load_shedding", LOST_LOAD)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

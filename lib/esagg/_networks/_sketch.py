@@ -8,7 +8,8 @@ import pandas as pd
 from esagg._common import version_of
 from esagg._networks._alike import limits
 from esagg._networks._network import NOMINAL, PypsaNetwork, static
-from esagg._networks._places import ELECTRIC, bus_demand, bus_regions, over_time, ports, step_weights, with_series
+from esagg._networks._places import bus_demand, bus_regions, over_time, ports, step_weights, with_series
+from esagg.io import ELECTRIC
 from esagg.spatial import RegionMap, cluster_regions
 from esagg.system import ELECTRICITY, System, Timeline
 

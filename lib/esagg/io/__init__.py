@@ -1,8 +1,10 @@
 """Files in and out, and PyPSA."""
 
+from esagg.io._pypsa._balances import LOST_LOAD
 from esagg.io._pypsa._files import INSTALL_PYPSA, holds_network, read_network, write_network
 from esagg.io._pypsa._from_pypsa import from_pypsa
 from esagg.io._pypsa._linking import pypsa_constraints
+from esagg.io._pypsa._network_axes import ELECTRIC
 from esagg.io._pypsa._to_pypsa import to_pypsa
 from esagg.io._reading._adjust import find_gaps
 from esagg.io._reading._csv import unguarded, write_table

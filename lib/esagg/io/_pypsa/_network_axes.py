@@ -10,7 +10,7 @@ from esagg.errors import InputError
 from esagg.io._pypsa._network import Network
 from esagg.system import ELECTRICITY, Timeline
 
-_ELECTRIC = ("AC", "DC", "", ELECTRICITY)
+ELECTRIC = ("AC", "DC", "", ELECTRICITY)
 
 
 def unused(names: Iterable[str], taken: set[str]) -> list[str]:
@@ -58,7 +58,7 @@ def places_of(network: Network) -> pd.DataFrame:
     An electric bus is a region. Another joins its `location`, or else the one electric bus that links tie it to.
     """
     buses, links = network.table("buses"), network.table("links")
-    electric = buses["carrier"].isin(_ELECTRIC)
+    electric = buses["carrier"].isin(ELECTRIC)
     carriers = buses["carrier"].mask(electric, ELECTRICITY)
     ties = pd.DataFrame({"bus": [*links["bus0"], *links["bus1"]], "to": [*links["bus1"], *links["bus0"]]}, dtype=object)
     ties = ties[ties["to"].isin(buses.index[electric])].drop_duplicates().drop_duplicates("bus", keep=False)
