@@ -35,7 +35,8 @@ def _solve(
 def _certify(
     system: Any, gap: float = 0.01, *, time_limit: float | None = None, progress: Listener = True, **options: Any
 ) -> SolvedNetwork:
-    return _solve(system, gap=gap or NEAR, time_limit=time_limit, progress=progress, **options)
+    listener = progress or (lambda _: None)  # With a listener, bounds are checked as it goes, so Ctrl-C leaves a plan.
+    return _solve(system, gap=gap or NEAR, time_limit=time_limit, progress=listener, **options)
 
 
 def solved(

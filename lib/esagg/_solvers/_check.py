@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from esagg._common import compiled
-from esagg._solvers._mend import EPSILON, SPARE_ROUNDINGS, Rows, mend, projected
+from esagg._solvers._mend import EPSILON, SPARE_ROUNDINGS, Ordering, Rows, mend, projected
 from esagg._solvers._presolve import Presolved
 from esagg._solvers._program import Program, Solution, relative_gap
 
@@ -53,6 +53,7 @@ class Bracket:
         self._program, self._presolved = program, presolved
         self._inner = None if presolved is None else Bracket(presolved.program)
         self._repairs = 7 if presolved is None else 3  # The way back adds only rounding.
+        self._orderings = Ordering(), Ordering()  # for values and for prices
         self.best = Solution("proven", "", duals=np.zeros(len(program.rhs)))
 
     def offer(self, found: Solution) -> Solution:
@@ -81,7 +82,7 @@ class Bracket:
         rows = Rows(
             program.matrix, program.rhs, program.equal, program.lower, program.upper, program.cost, program.is_shared
         )
-        x, missed, noise = _repaired(rows, self._transposed, values, self._repairs)
+        x, missed, noise = _repaired(rows, self._transposed, values, self._repairs, self._orderings[0])
         spent = program.cost * x
         doubt = (np.abs(duals) * (noise + missed)).sum() + _rounding_of(spent) + _rounding_of(program.offset)
         return Side(x, float(spent.sum() + program.offset + doubt), float(missed.max(initial=0)))
@@ -99,7 +100,7 @@ class Bracket:
         if with_margin:
             rhs += surplus_of(self._transposed, duals, program.cost)[1] * program.is_shared
         rows = Rows(self._transposed, rhs, is_free, *signs, program.rhs, np.zeros(n_rows, bool))
-        y = -_repaired(rows, program.matrix, -duals, self._repairs)[0]
+        y = -_repaired(rows, program.matrix, -duals, self._repairs, self._orderings[1])[0]
 
         reduced, noise = surplus_of(self._transposed, -y, -program.cost)
         reduced[np.abs(reduced) <= noise] = 0
@@ -120,20 +121,24 @@ def _rounding_of(terms: np.ndarray | float) -> float:
     return SPARE_ROUNDINGS * EPSILON * float(np.abs(terms).sum())
 
 
-def _repaired(rows: Rows, transposed: csr_array, start: np.ndarray, repairs: int) -> tuple[np.ndarray, ...]:
+def _repaired(
+    rows: Rows, transposed: csr_array, start: np.ndarray, repairs: int, ordering: Ordering
+) -> tuple[np.ndarray, ...]:
     """A point that meets the rows or else the start, by how much it misses each beyond rounding, and that rounding."""
-    x, first = start.clip(rows.lower, rows.upper), None
-    for attempt in range(repairs + 1):
+    x, first, n_missed = start.clip(rows.lower, rows.upper), None, []
+    for attempt in range(3 * repairs + 1):
         surplus, noise = surplus_of(rows.matrix, x, rows.rhs)
         missed = np.where(rows.equal, np.abs(surplus), -surplus)
         missed[missed <= noise] = 0
         if not missed.any():
             return x, missed, noise
         first = first or (x.copy(), missed, noise)
-        if attempt == repairs:
+        n_missed.append(np.count_nonzero(missed))
+        is_gaining = attempt > 1 and 2 * n_missed[-1] < n_missed[-3]  # Then a few more are cheaper than a new start.
+        if attempt >= repairs and not is_gaining:
             break
         if attempt % 2 and missed[rows.equal].any():
-            x = projected(rows, first[0] if attempt == 1 else x)
+            x = projected(rows, first[0] if attempt == 1 else x, ordering)
         else:
             mend(rows, transposed, x, surplus, missed > 0)
     assert first is not None

@@ -87,7 +87,7 @@ def solve_model(
         else:
             linear = _Linear(model, scale)
             negligible = linear.program.negligible
-            is_watched = progress is not False or time_limit is not None or gap > 1e-5
+            is_watched = progress is not False or time_limit is not None
             found = linear.solved(solver, gap, is_watched, lambda each: shown.add("every step", *bracket(each)))
     shown.add(found.solver, *bracket(found, negligible))
     shown.flush()

@@ -6,10 +6,10 @@ These are heuristics, and nothing rests on them: the check tests what they retur
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, triu
+from scipy.sparse import coo_array, csr_array, diags_array, eye_array, triu
 
 from esagg._common import compiled
-from esagg._solvers._interior import Factor
+from esagg._solvers._interior import Factor, elimination_order
 
 EPSILON = float(np.finfo(float).eps)
 SPARE_ROUNDINGS = 64  # that a sum may carry beside one for each term, since data and solutions are rounded too
@@ -45,7 +45,20 @@ def mend(rows: Rows, transposed: csr_array, x: np.ndarray, surplus: np.ndarray, 
     _mend(*lists, *rows[1:], x, surplus, violated, _EFFORT * transposed.nnz + 10**6)
 
 
-def projected(rows: Rows, x: np.ndarray) -> np.ndarray:
+class Ordering:
+    """Finding an order of elimination is most of a projection's time. One serves until entries are added."""
+
+    def __init__(self) -> None:
+        self._n_entries, self._order = -1, np.empty(0, int)
+
+    def of(self, normal: coo_array) -> np.ndarray:
+        if normal.nnz > self._n_entries:
+            self._order = elimination_order(normal.row, normal.col, np.zeros(normal.shape[0], bool))
+            self._n_entries = normal.nnz
+        return self._order
+
+
+def projected(rows: Rows, x: np.ndarray, ordering: Ordering) -> np.ndarray:
     """Meet entangled equations all at once, by least squares. A column near a bound or a limit moves less."""
     equations, limits = rows.matrix[rows.equal], rows.matrix[~rows.equal]
     room = np.minimum(x - rows.lower, rows.upper - x)
@@ -58,7 +71,7 @@ def projected(rows: Rows, x: np.ndarray) -> np.ndarray:
     size[size == 0] = 1
     scaled = diags_array(1 / size) @ scaled
     normal = triu(scaled @ scaled.T + 1e-14 * eye_array(len(size)))
-    factor = Factor(normal.row, normal.col, np.ones(len(size)), np.zeros(len(size), bool), 1, map)
+    factor = Factor(normal.row, normal.col, np.ones(len(size)), np.zeros(len(size), bool), 1, map, ordering.of(normal))
     factor.factorise(normal.data[factor.analysis.entry_order])
     for _ in range(3):
         x = x + room * (scaled.T @ factor.solve((rows.rhs[rows.equal] - equations @ x) / size))

@@ -20,6 +20,7 @@ SOLVERS = ("auto", "highs", "gurobi", "interior")
 NEAR = 1e-6  # Rounding can end a solve short of a smaller gap. A checked bracket this narrow then stands.
 _SMALLEST_GAP = 1e-10
 _TRIES = 5  # for proof, once the interior point method has reached the gap by its own measure
+_AFTER_A_FAILURE = 30  # times that the gap must shrink
 _INTERIOR_FROM = 6000  # columns. Below, HiGHS takes about a second (benchmarks/solvers.py).
 
 
@@ -82,7 +83,9 @@ class _Search:
             is_near = estimate.feasible and width <= max(NEAR * abs(estimate.cost), self.program.negligible)
             is_useful = is_near or (estimate.feasible and width < abs(estimate.cost) / 2)
             is_due, is_there = is_useful and width < checked_width / shrinkage, width <= self.gap * abs(estimate.cost)
-            if is_there or is_last or (watched and (is_due or is_small)):
+            # On a large program, a check that fails costs as much as dozens of iterations. So the next one waits.
+            waits = tries > 0 and self.is_large and not is_near and width > checked_width / _AFTER_A_FAILURE
+            if is_last or (not waits and (is_there or (watched and (is_due or is_small)))):
                 self._offer(estimate.solution(), is_tolerable=is_near or (is_there and estimate.feasible))
                 checked_width, tries = width, tries + (is_there and self.unproven is not None)
             elif is_near and is_due:

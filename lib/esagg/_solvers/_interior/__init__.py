@@ -2,3 +2,4 @@
 
 from esagg._solvers._interior._approach import approach
 from esagg._solvers._interior._factor import Factor
+from esagg._solvers._interior._ordering import elimination_order

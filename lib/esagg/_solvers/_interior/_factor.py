@@ -35,9 +35,16 @@ class Factor:
     """Factorises matrices of one pattern again and again, and solves with the latest."""
 
     def __init__(
-        self, rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, parts: int, map: Mapper
+        self,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        sign: np.ndarray,
+        last: np.ndarray,
+        parts: int,
+        map: Mapper,
+        order: np.ndarray | None = None,
     ) -> None:
-        self.analysis = analyse(rows, columns, sign, last, parts)
+        self.analysis = analyse(rows, columns, sign, last, parts, order)
         self._map = map
         fronts = self.analysis.fronts
         self._factor = np.empty(fronts.factor_start[-1])

@@ -37,10 +37,17 @@ class Analysis(NamedTuple):
     workspace: int
 
 
-def analyse(rows: np.ndarray, columns: np.ndarray, sign: np.ndarray, last: np.ndarray, parts: int) -> Analysis:
+def analyse(
+    rows: np.ndarray,
+    columns: np.ndarray,
+    sign: np.ndarray,
+    last: np.ndarray,
+    parts: int,
+    order: np.ndarray | None = None,
+) -> Analysis:
     """For a symmetric matrix with these entries in one triangle. Nodes marked `last` are eliminated last."""
     n = len(sign)
-    order = elimination_order(rows, columns, last)
+    order = elimination_order(rows, columns, last) if order is None else order
     parent, below = elimination_tree(rows, columns, order)
     front_of, front_parent, height = _merge_nodes(parent, below)
     order = order[np.argsort(front_of, kind="stable")]
