@@ -192,7 +192,7 @@ def test_demand_capacity_and_energy_are_conserved(seed, n_regions, n_scenarios):
     np.testing.assert_allclose(after, before)
     crossing = system.lines["from"].map(regions.labels) != system.lines["to"].map(regions.labels)
     assert small.lines["existing"].sum() == pytest.approx(system.lines["existing"][crossing].sum())
-    assert len(small.converters) == 2 * n_regions
+    assert (~small.converters.index.str.endswith(" existing")).sum() == 2 * n_regions
 
 
 def three_towns():

@@ -68,13 +68,13 @@ def test_capacity_energy_and_cost_are_conserved(seed, n_types, n_scenarios):
             "generator"
         )
         sums = (
-            sites.assign(worth=sites["capital_cost"] * sites["max_capacity"])
+            sites.assign(worth=sites["capital_cost"] * (sites["max_capacity"] - sites["existing"]))
             .groupby("region")[["existing", "max_capacity", "worth"]]
             .sum()
         )
         return np.concatenate([power.to_numpy().ravel(), sums.to_numpy().ravel()])
 
-    assert small.availability.sizes["generator"] == 3 * min(n_types, 4)
+    assert (~small.availability.indexes["generator"].str.endswith(" existing")).sum() == 3 * min(n_types, 4)
     assert small.demand.equals(system.demand)
     np.testing.assert_allclose(totals(small), totals(system))
 
@@ -140,7 +140,8 @@ def test_the_command_reduces_all_three_and_the_result_can_be_deployed(form, tmp_
         == 0
     )
     small = esagg.read_system(tmp_path / form)
-    assert (len(small.regions), small.availability.sizes["generator"], len(small.timeline)) == (2, 6, 48)
+    n_types = (~small.availability.indexes["generator"].str.endswith(" existing")).sum()
+    assert (len(small.regions), n_types, len(small.timeline)) == (2, 6, 48)
     regions, types, days = small.maps
     assert days.apply(types.apply(regions.apply(system))) == small
     assert esagg.deploy(esagg.solve(small), system).cost > esagg.solve(system).cost

@@ -195,3 +195,24 @@ def test_gaps_are_named():
     frame.iloc[5, 1] = np.nan
     with pytest.raises(esagg.InputError, match=r"'s1' has missing.*05:00"):
         esagg.cluster_periods(frame, 2)
+
+
+def test_days_from_labels_are_those_that_clustering_made():
+    system = random_system(0, n_steps=24 * 9)
+    for options in ({}, {"n_segments": 5, "representation": "medoid"}):
+        days = esagg.cluster_periods(system, 3, **options)
+        assert esagg.PeriodMap.from_labels([f"kind {7 - each}" for each in days.labels], system, **options) == days
+
+
+def test_another_tools_own_days_stand_for_its_groups():
+    frame = pd.DataFrame({"load": np.arange(4 * 24 + 5.0)})
+    with pytest.warns(UserWarning, match="5 hours are left over"):
+        days = esagg.PeriodMap.from_labels([4, 2, 4, 2], frame, medoids={2: 3, 4: 0})
+    assert days.representatives(frame)["load"].xs(0, level="hour").tolist() == [0, 72, 96]
+    for labels, options, message in (
+        ([0, 1, 0], {}, "each of the 4 periods of 24 h, but has 3"),
+        ([0, None, 0, 1], {}, "'1' has no label"),
+        ([0, 1, 0, 1], {"medoids": [0, 2]}, "exactly one period of each"),
+    ):
+        with pytest.raises(esagg.InputError, match=message):
+            esagg.PeriodMap.from_labels(labels, frame[:96], **options)

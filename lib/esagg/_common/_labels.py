@@ -1,5 +1,7 @@
 """Group labels in the one form that every map uses: 0 to n-1, by first appearance."""
 
+from zlib import crc32
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -9,6 +11,11 @@ from scipy.sparse.csgraph import connected_components
 
 def by_first_appearance(groups: ArrayLike) -> np.ndarray:
     return pd.factorize(np.asarray(groups))[0].astype(np.int64)
+
+
+def column_order(values: np.ndarray) -> list[int]:
+    """An order that follows from the columns' content. Sums in it round alike, however the columns were given."""
+    return sorted(range(values.shape[1]), key=lambda column: crc32(values[:, column].tobytes()))
 
 
 def cut_tree(merges: np.ndarray, n_groups: int) -> np.ndarray:

@@ -1,13 +1,13 @@
 """The expansion model: solving it, deploying its plans, and bounding its optimum."""
 
-from esagg.optimize._bounds._certify import Certificate, certify, regret_between
+from esagg.optimize._bounds._certify import Certificate, certified, certify, regret_between
 from esagg.optimize._bounds._exactness import exact_intervals, net_load_shares
 from esagg.optimize._bounds._refine import Refinement, refine_partition
 from esagg.optimize._formulation._model import negligible_cost, yearly_demand
 from esagg.optimize._formulation._pathway import Pathway
 from esagg.optimize._operation._deploy import deploy
 from esagg.optimize._operation._rolling import RollingDeployment, deploy_rolling
-from esagg.optimize._results import Deployment, Plan
+from esagg.optimize._results import Deployment, Plan, broken_down
 from esagg.optimize._solve import EXACT, solve
 
 __all__ = [

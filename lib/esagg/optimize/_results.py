@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from esagg._solvers import Solution
+from esagg.errors import InputError
 from esagg.optimize._formulation._model import ExpansionModel, each
 from esagg.system import System
 
@@ -65,6 +66,15 @@ class _Result:
         """Capacities added up for each technology."""
         return self.capacities.groupby(self.system.components["technology"], sort=False).sum()
 
+    @property
+    def breakdown(self) -> pd.Series:
+        """`cost` as the capital cost of each technology, `operation` and `lost load`."""
+        if "year" in self.prices.dims:
+            raise InputError("A pathway's cost has no breakdown. Deploy its plan on pathway.system_in(system, year).")
+        table = self.system.components
+        capital = table["capital_cost"] * (self.capacities - table["existing"])
+        return broken_down(self.cost, capital, table["technology"], self.unserved_mwh * self.system.lost_load_price)
+
     def __repr__(self) -> str:
         caveat = "" if self.status == "proven" else f", {self.status}"
         caveat += ", of a translation from PyPSA" if "translation" in self.system.provenance else ""
@@ -81,8 +91,23 @@ class Plan(_Result):
     capacities_by_year: pd.DataFrame | None
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Deployment(_Result):
-    """Given capacities, dispatched at least cost on every step of a system."""
+    """Given capacities, dispatched at least cost on every step of a system.
+
+    `added` is what a repair has built beyond the plan, by component. It counts in `capacities` and in `cost`.
+    """
+
+    added: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), kw_only=True)
+
+
+def broken_down(cost: float, capital: pd.Series, technologies: pd.Series, lost_load: float) -> pd.Series:
+    """A technology that is called as one of the other two parts gets a prime."""
+    parts = capital.groupby(technologies, sort=False).sum()
+    rest = pd.Series({"operation": cost - parts.sum() - lost_load, "lost load": lost_load})
+    if parts.index.isin(rest.index).any():
+        parts = parts.rename(lambda name: name + "'" * (name.rstrip("'") in rest.index))
+    return pd.concat([parts, rest]).rename("cost").rename_axis("part")
 
 
 def capacities_by_year(model: ExpansionModel, values: np.ndarray) -> pd.DataFrame:

@@ -31,6 +31,7 @@ def sifted(system: System, solve: Callable[..., Plan], gap: float) -> Plan:
     # Where land is already in use, its rent is no simple maximum, so all its sites stay in.
     taken = pd.concat([system.generators["land"].drop(sites.index), sites["land"][sites["existing"] > 0]])
     sites["stays"] = (sites["existing"] > 0) | (shared & sites["land"].isin(taken))
+    sites["stays"] |= sites.get("capacity_credit", 0) > 0  # It also earns from a reserve, which prices do not show.
     sites["land"] = np.where(shared, pd.factorize(sites["land"])[0], -1 - np.arange(len(sites)))
 
     output = _revenue(system, sites, None) / sites["capital_cost"].clip(lower=1e-9)

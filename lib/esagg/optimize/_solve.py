@@ -1,5 +1,6 @@
 """Find a plan."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -59,13 +60,13 @@ def solve(
 
 
 def checked_model(
-    system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None
+    system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None, growing: Collection[str] = ()
 ) -> ExpansionModel:
     require_system(system)
     if system.components.empty:
         raise InputError("The system has no components, so there is nothing to plan. Add a row to generators.")
     refuse_oversized(system, 1 if pathway is None else len(pathway.years))
-    model = ExpansionModel(system, pathway, capacities)
+    model = ExpansionModel(system, pathway, capacities, growing)
     refuse_hopeless(model)
     return model
 

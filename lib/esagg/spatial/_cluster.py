@@ -63,16 +63,20 @@ def cluster_regions(
         touching &= np.equal.outer(*[pd.factorize(sides)[0]] * 2)
     require_enough_groups(csr_array(touching), n_regions, regions)
     distance = region_distance(system, attributes, over_time=over_time)
-    found = partition(distance, touching, n_regions, gap=gap, time_limit=time_limit, solver=solver, seed=seed)
+    # Ties fall by name, and not by the order of columns or the rounding that comes with it.
+    order, unit = np.argsort(regions), 2.0 ** (np.frexp(distance.to_numpy().max())[1] - 36)
+    by_name = (distance.to_numpy()[np.ix_(order, order)] / unit).round() * unit, touching[np.ix_(order, order)]
+    found = partition(*by_name, n_regions, gap=gap, time_limit=time_limit, solver=solver, seed=seed)
     if found.gap > gap:
         warn(
             f"At the time limit, the groups are within {found.gap:.2%} of the best. Raise time_limit.",
             stacklevel=3,
         )
     names: list[str] = []
-    for centre, size in zip(regions[found.centres], np.bincount(found.labels), strict=True):
+    for centre, size in zip(regions[order][found.centres], np.bincount(found.labels), strict=True):
         name = centre if size == 1 else f"{centre}+{size - 1}"
         while size > 1 and (name in regions or name in names):
             name += "'"
         names.append(name)
-    return RegionMap(tuple(regions), tuple(found.labels), tuple(names), rules or {}, found.gap)
+    groups, appearing = pd.factorize(found.labels[np.argsort(order)])
+    return RegionMap(tuple(regions), tuple(groups), tuple(names[each] for each in appearing), rules or {}, found.gap)

@@ -1,7 +1,8 @@
-"""The map from regions to groups of regions. It conserves demand, capacity and available energy."""
+"""The map from regions to groups of regions. It conserves demand, and all that `Merging` does."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,13 @@ import xarray as xr
 
 from esagg._common import by_first_appearance, check_choice, dispatched_on, listing
 from esagg.errors import InputError
-from esagg.system import KINDS, REGION_COLUMNS, RULES, System, merged_names, merged_table, spread
+from esagg.system import KINDS, REGION_COLUMNS, RULES, Merging, System, merged_names, peak_factors
+
+# The rules of Patil et al.'s table 4, as printed. Their economic lifetime is part of our capital cost.
+TABLE_4 = MappingProxyType(
+    dict.fromkeys(["capital_cost", "marginal_cost", "loss", "length_km"], "mean")
+    | dict.fromkeys(["lifetime", "reactance"], "sum")
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,6 +29,7 @@ class RegionMap:
         names: The name of each group, as a region of the smaller system.
         rules: How to merge a column, in place of the default: "sum", "weighted mean", "mean", "min", "max" or
             "parallel". By default capacities add up, `reactance` is parallel, and the rest is weighted by capacity.
+            `spatial.TABLE_4` holds the published rules.
         gap: How far the grouping may be from the best, where it came from `cluster_regions`.
     """
 
@@ -61,17 +69,14 @@ class RegionMap:
         """The system, or the `pypsa.Network`, with one region a group.
 
         Sites, the generators with a series or with `land`, stay apart. Other components of one technology merge,
-        as do parallel lines. Lines inside a group vanish.
+        as do parallel lines. Lines inside a group vanish. What exists becomes a second component where it runs
+        differently from what can be built.
         """
         new_region = self._new_regions(system)
-        tables = self._moved_tables(system)
+        numbers = (name for kind in KINDS for name in getattr(system, kind).select_dtypes("number"))
+        known, shapes = dict.fromkeys([*numbers, *TABLE_4]), system.geometry
         for column in self.rules:
-            check_choice(
-                "rules",
-                column,
-                dict.fromkeys(name for table in tables.values() for name in table.select_dtypes("number")),
-            )
-        names, shapes = self._new_names(system), system.geometry
+            check_choice("rules", column, known)
         member = xr.DataArray(new_region.to_numpy(object), dims="region", name="group")
         demand = system.demand.groupby(member).sum().rename(group="region").sel(region=list(self.names))
         if shapes is not None:
@@ -80,16 +85,26 @@ class RegionMap:
             demand=demand,
             geometry=system.geometry if (new_region == new_region.index).all() else shapes,
             maps=(*system.maps, self),
-            **{kind: merged_table(table, names, self.rules) for kind, table in tables.items()},
+            peak_factors=peak_factors(system.peak_demand.groupby(new_region).sum(), demand),
+            **{kind: merging.table() for kind, merging in self._mergings(system).items()},
         )
 
     def _carry_back(self, capacities: pd.Series, system: System) -> pd.Series:
-        """Merged plants and stores are spread by their regions' demand, and parallel lines evenly."""
-        table = system.components
+        """Lines inside a group get NaN."""
+        parts = [merging.spread(capacities) for merging in self._mergings(system).values()]
+        return pd.concat(parts).reindex(system.components.index)
+
+    def _mergings(self, system: System) -> dict[str, Merging]:
+        """Plants and stores without a limit grow with their regions' demand, and parallel lines evenly."""
         energy = (system.demand * xr.DataArray(system.timeline.weights, dims="time")).to_numpy()
         by_region = pd.Series(energy.reshape(-1, len(system.regions)).sum(axis=0), system.regions)
-        shares = table["region"].map(by_region).fillna(1.0)
-        return spread(capacities, self._new_names(system).reindex(table.index), table, shares)
+        by_region = (by_region / (by_region.max() or 1)).clip(lower=1e-9)  # so that any member can take an excess
+        components, names = system.components, self._new_names(system)
+        demand = components["region"].map(by_region).fillna(1.0)
+        return {
+            kind: Merging(table, names, components.index, demand=demand[table.index], rules=self.rules)
+            for kind, table in self._moved_tables(system).items()
+        }
 
     def _new_regions(self, system: System) -> pd.Series:
         for names, problem in (
@@ -127,6 +142,7 @@ class RegionMap:
                 alike["renewable"] = table["renewable"].fillna(table["co2"] == 0).astype(float)
             if kind == "stores":
                 alike["unrated"] = table["hours"].isna()
+            alike["credited"] = table.filter(["capacity_credit"]).notna().any(axis=1)
             alike["alone"] = table.index.where(~merges, "")
             groups.append(
                 pd.Series(list(map(repr, alike.itertuples(index=False, name=None))), table.index, dtype=object)

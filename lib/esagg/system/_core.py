@@ -20,7 +20,7 @@ from esagg.system._timeline import Timeline
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-SETTINGS = ("lost_load_price", "co2_price", "co2_limit", "renewable_share")
+SETTINGS = ("lost_load_price", "co2_price", "co2_limit", "renewable_share", "reserve_margin")
 
 
 class Map(Protocol):
@@ -47,9 +47,12 @@ class System:
         co2_price: Euros a tonne.
         co2_limit: Tonnes a year, in each scenario.
         renewable_share: Generators that are not renewable supply at most 1 minus this share of all demand.
+        reserve_margin: A plan must have firm capacity for 1 plus this share of each region's `peak_demand`, at home
+            or over lines. docs/model.md says what is firm.
         probabilities: The weight of each scenario. They are equal by default.
         timeline: Needed only where steps are uneven or representative.
         maps: The maps that made this system from a larger one, in the order of application.
+        peak_factors: By region, the larger system's peak demand over this one's. Maps set them.
         provenance: Free text on where each kind of series comes from.
     """
 
@@ -57,6 +60,7 @@ class System:
     co2_price: float
     co2_limit: float | None
     renewable_share: float | None
+    reserve_margin: float | None
     timeline: Timeline
     maps: tuple[Map, ...]
     _demand: xr.DataArray
@@ -64,6 +68,7 @@ class System:
     _tables: dict[str, pd.DataFrame]
     _geometry: "GeoDataFrame | None"
     _probabilities: pd.Series | None
+    _peak_factors: dict[str, float]
     _provenance: dict[str, str]
 
     def __init__(
@@ -80,9 +85,11 @@ class System:
         co2_price: float = 0.0,
         co2_limit: float | None = None,
         renewable_share: float | None = None,
+        reserve_margin: float | None = None,
         probabilities: Mapping[str, float] | pd.Series | None = None,
         timeline: Timeline | None = None,
         maps: Iterable[Map] = (),
+        peak_factors: Mapping[str, float] | None = None,
         provenance: Mapping[str, str] | None = None,
     ) -> None:
         load = _series.checked_demand(demand)
@@ -111,6 +118,12 @@ class System:
             renewable_share=None
             if renewable_share is None
             else checked_number("renewable_share", renewable_share, least=0, most=1),
+            reserve_margin=None if reserve_margin is None else checked_number("reserve_margin", reserve_margin, 0, 1),
+            _peak_factors={
+                region: checked_number(f"The peak factor of {region!r}", factor, least=0)
+                for region, factor in (peak_factors or {}).items()
+                if region in regions
+            },
             timeline=timeline,
             maps=tuple(maps),
         )
@@ -164,6 +177,15 @@ class System:
     def probabilities(self) -> pd.Series | None:
         """The probability of each scenario, or None where the system has no scenarios."""
         return None if self._probabilities is None else self._probabilities.copy()
+
+    @property
+    def peak_factors(self) -> Mapping[str, float]:
+        return MappingProxyType(self._peak_factors)
+
+    @property
+    def peak_demand(self) -> pd.Series:
+        """The highest demand for electricity in each region, in MW. After a reduction, that of the full system."""
+        return _peaks(self._demand) * [self._peak_factors.get(region, 1.0) for region in self.regions]
 
     @property
     def provenance(self) -> Mapping[str, str]:
@@ -243,6 +265,7 @@ class System:
         return (
             isinstance(other, System)
             and all(getattr(self, name) == getattr(other, name) for name in (*SETTINGS, "timeline", "_provenance"))
+            and (self.reserve_margin is None or self.peak_demand.equals(other.peak_demand))
             and self._demand.equals(other._demand)
             and self._availability.equals(other._availability)
             and all(self._tables[kind].equals(other._tables[kind]) for kind in KINDS)
@@ -257,6 +280,17 @@ class System:
         if self._probabilities is not None:
             parts.append(f"{len(self._probabilities)} scenarios")
         return f"System({', '.join(parts)})"
+
+
+def peak_factors(peaks: pd.Series, demand: xr.DataArray) -> dict[str, float]:
+    """What gives a reduced demand these peaks. As factors, they follow any later change of that demand."""
+    own = _peaks(demand)
+    return (peaks[own.index] / own).where(own > 0, 1.0).to_dict()
+
+
+def _peaks(demand: xr.DataArray) -> pd.Series:
+    electric = demand.reindex(carrier=[ELECTRICITY], fill_value=0.0)
+    return electric.max([dim for dim in demand.dims if dim != "region"]).to_series().rename("peak_demand")
 
 
 def require_system(system: object) -> None:

@@ -136,19 +136,21 @@ def _by_name(kind: str, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _filled(kind: str, name: str, column: Text | Number, values: pd.Series) -> pd.Series:
-    text = _text(values)
-    blank = text == ""
+    if isinstance(column, Number) and values.dtype == float:  # as from another system, and much quicker than text
+        blank, numbers = values.isna(), values
+    else:
+        blank, numbers = (text := _text(values)) == "", None
     if column.default is None and blank.any():
         raise InputError(f"{kind}: {name!r} is blank for {listing(values.index[blank])}. It has no default.")
     if isinstance(column, Text):
         return text.mask(blank, column.default or "")
-    if name == "renewable":
-        text = text.str.lower().replace(_TRUTH)
-    unreadable = pd.to_numeric(text, errors="coerce").isna() & ~blank
-    if unreadable.any():
-        at = int(np.argmax(unreadable))
-        raise InputError(f"{kind}: {name!r} of {values.index[at]!r} is {values.iloc[at]!r}, which is no number.")
-    numbers = text.mask(blank).astype(float)
+    if numbers is None:
+        text = text.str.lower().replace(_TRUTH) if name == "renewable" else text
+        unreadable = pd.to_numeric(text, errors="coerce").isna() & ~blank
+        if unreadable.any():
+            at = int(np.argmax(unreadable))
+            raise InputError(f"{kind}: {name!r} of {values.index[at]!r} is {values.iloc[at]!r}, which is no number.")
+        numbers = text.mask(blank).astype(float)
     limits = column.allowed
     outside = ~numbers.between(limits.left, limits.right, inclusive=limits.closed) & ~blank
     if outside.any():
@@ -175,6 +177,10 @@ def _check_rows(kind: str, table: pd.DataFrame, regions: pd.Index) -> None:
                 "A region without demand needs a column of zeros.",
             )
     refuse(table["existing"] > table["max_capacity"], "'existing' is above 'max_capacity', which includes it.")
+    if "capacity_credit" in table:
+        credit = pd.to_numeric(table["capacity_credit"], errors="coerce")
+        is_blank = _text(table["capacity_credit"]) == ""
+        refuse(~credit.between(0, 1) & ~is_blank, "'capacity_credit' must be a number from 0 to 1, or blank.")
     if kind == "lines":
         refuse(table["from"] == table["to"], "a line must join two different regions.")
     if kind == "converters":

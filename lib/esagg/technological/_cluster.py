@@ -35,6 +35,7 @@ def site_maps(system: System, n_types: Iterable[int]) -> dict[int, SiteMap]:
     for members in sites.groupby(ALIKE).indices.values():
         kept_apart |= len(members) > min(counts) and on_shared_land[members].any()
         free = members[~on_shared_land[members]]
+        free = free[np.argsort(sites.index[free])]  # Ties then fall by name, and not by the order of columns.
         if len(free) > min(counts):
             profiles = (availability.isel(generator=free) * step_factors).to_numpy().reshape(-1, len(free)).T
             for count, labels in cut_profiles(profiles, counts).items():

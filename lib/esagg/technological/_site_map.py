@@ -1,4 +1,4 @@
-"""The map from sites to types. It conserves capacity and available energy."""
+"""The map from sites to types. It conserves capacity, and the energy both of what exists and of what can be built."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Self
@@ -9,7 +9,7 @@ import xarray as xr
 
 from esagg._common import by_first_appearance, dispatched_on, listing
 from esagg.errors import InputError
-from esagg.system import System, capacity_shares, merged_names, merged_table, spread
+from esagg.system import Merging, System, merged_names
 from esagg.technological._stream import mean_profiles
 
 ALIKE = ["region", "technology", "carrier"]
@@ -56,27 +56,33 @@ class SiteMap:
 
     @dispatched_on("system")
     def apply(self, system: System, /) -> System:
-        """The system or network with one generator a type. Capacities add up, and weight profiles and costs."""
-        availability, names = system.availability, self._new_names(system)[system.generators.index]
-        generators, sites = self._with_land_divided(system.generators), availability.indexes["generator"]
-        types, type_names = pd.factorize(names[sites])
-        shares = capacity_shares(generators, names)[sites].to_numpy()
-        *leading, _ = availability.shape
-        profiles = mean_profiles(availability.to_numpy().reshape(np.prod(leading), len(sites)).T, shares, types).T.clip(
-            0, 1
-        )
+        """The system or network with one generator a type. Capacities add up, and weight profiles and costs.
+
+        What exists of a type becomes a second generator, unless it is the same share of each member.
+        """
+        availability, merging = system.availability, self._merging(system)
+        positions = availability.indexes["generator"].get_indexer(merging.pieces.index)
+        order = np.argsort(positions, kind="stable")[(positions < 0).sum() :]
+        types, type_names = pd.factorize(merging.pieces["into"].iloc[order])
+        *leading, n_sites = availability.shape
+        by_site = availability.to_numpy().reshape(np.prod(leading), n_sites).T
+        profiles = mean_profiles(by_site, merging.pieces["share"].to_numpy()[order], types, positions[order])
         coords = {**availability.indexes, "generator": type_names.to_numpy(object)}
+        values = profiles.T.clip(0, 1).reshape(*leading, len(type_names))
         return system.replace(
-            generators=merged_table(generators, names, {}),
-            availability=xr.DataArray(profiles.reshape(*leading, len(type_names)), coords, availability.dims),
+            generators=merging.table(),
+            availability=xr.DataArray(values, coords, availability.dims),
             maps=(*system.maps, self),
         )
 
     def _carry_back(self, capacities: pd.Series, system: System) -> pd.Series:
         """A type is spread in the shares that made its profile, so that it yields what the plan expected."""
-        names, table = self._new_names(system), system.components
-        table.update(self._with_land_divided(system.generators)[["max_capacity"]])
-        return spread(capacities, names, table, capacity_shares(table, names))
+        spread = self._merging(system).spread(capacities)
+        return pd.concat([spread, capacities[system.components.index.drop(spread.index)]])[system.components.index]
+
+    def _merging(self, system: System) -> Merging:
+        generators = self._with_land_divided(system.generators)
+        return Merging(generators, self._new_names(system), system.components.index, are_sites=True)
 
     def _with_land_divided(self, generators: pd.DataFrame) -> pd.DataFrame:
         if self.land_shares is None:

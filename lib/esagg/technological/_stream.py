@@ -57,11 +57,13 @@ def _types(profiles: np.ndarray, capacity: np.ndarray, counts: list[int]) -> dic
     return types
 
 
-def mean_profiles(profiles: np.ndarray, shares: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Type by hour, from site by hour and each site's share of its type."""
-    shape = labels.max(initial=-1) + 1, len(labels)
+def mean_profiles(
+    profiles: np.ndarray, shares: np.ndarray, labels: np.ndarray, sites: np.ndarray | None = None
+) -> np.ndarray:
+    """Type by hour, from site by hour and each site's share of its type. With `sites`, one can be in several."""
+    shape = labels.max(initial=-1) + 1, len(profiles)
     kind = np.result_type(profiles, np.float32)
-    mixing = csr_array((shares.astype(kind), (labels, np.arange(len(labels)))), shape)
+    mixing = csr_array((shares.astype(kind), (labels, np.arange(len(labels)) if sites is None else sites)), shape)
     if profiles.flags.c_contiguous:
         return mixing @ profiles
     # The product copies hour by site into its own order, which is quick only for what fits in the cache.

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from esagg.errors import InputError
-from esagg.system import Map, System, Timeline
+from esagg.system import Map, System, Timeline, peak_factors
 
 
 def require_chronological(system: System, action: str) -> None:
@@ -26,8 +26,10 @@ def with_fewer_steps(system: System, by: Map, timeline: Timeline, reduce: Callab
         values = values.reshape(len(timeline), *array.shape[1:])
         return xr.DataArray(values, {**array.indexes, "time": timeline.index}, array.dims)
 
+    demand = shortened(system.demand)
     return system.replace(
-        demand=shortened(system.demand),
+        demand=demand,
+        peak_factors=peak_factors(system.peak_demand, demand),
         availability=shortened(system.availability),
         timeline=timeline,
         maps=(*system.maps, by),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from esagg.errors import InputError
-from esagg.temporal._cluster import normalise
+from esagg.temporal._represent import normalise
 
 
 def covered_variance(original: pd.DataFrame, reconstructed: pd.DataFrame) -> pd.Series:

@@ -1,23 +1,27 @@
 """The map from the periods of a year to their representatives."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from esagg._common import by_first_appearance, check_choice, dispatched_on
+from esagg._common import by_first_appearance, check_choice, check_count, dispatched_on, listing
 from esagg.errors import InputError
 from esagg.system import System, Timeline
 from esagg.temporal._apply import require_chronological, with_fewer_steps
 from esagg.temporal._clock import frame_values, system_hours, tick_stamps, ticks
-from esagg.temporal._represent import REPRESENTATIONS, interval_means, representative
+from esagg.temporal._dtw import dtw_matrix
+from esagg.temporal._periods import Periods, central_members
+from esagg.temporal._represent import REPRESENTATIONS, interval_means, representative, segment_starts
 
 
 @dataclass(frozen=True, repr=False)
 class PeriodMap:
-    """Which periods fall in which group, and how a group is represented. Made by `cluster_periods`.
+    """Which periods fall in which group, and how a group is represented. Made by `cluster_periods` or `from_labels`.
 
     It holds no values, so it applies to any data with as many steps of the same length.
 
@@ -44,6 +48,69 @@ class PeriodMap:
         check_choice("representation", self.representation, REPRESENTATIONS)
         if not self._is_consistent():
             raise InputError("The period map's groups, medoids and segments do not fit each other or its steps.")
+
+    @classmethod
+    def from_labels(
+        cls,
+        labels: ArrayLike,
+        system: Any,
+        *,
+        medoids: Mapping[Hashable, int] | Sequence[int] | None = None,
+        representation: str | None = None,
+        n_segments: int | None = None,
+        period_hours: float = 24,
+    ) -> Self:
+        """A map from the user's own label for each period, such as another tool's clusters.
+
+        Args:
+            labels: One for each period, in order of time. Hours left over stand for themselves, and need none.
+            system: A system, a `pypsa.Network` or a frame, as for `cluster_periods`.
+            medoids: The position of one period in each group, to stand for it. By default its most central one.
+            representation: As for `cluster_periods`. By default "medoid" if `medoids` are given, or else "duration".
+            n_segments, period_hours: As for `cluster_periods`.
+
+        >>> PeriodMap.from_labels(["calm", "windy", "calm"], pd.DataFrame({"wind": range(72)})).weights.tolist()
+        [2.0, 1.0]
+        """
+        cut = Periods(system, period_hours, "PeriodMap.from_labels")
+        given = np.asarray(list(labels.values()) if isinstance(labels, Mapping) else labels, dtype=object)
+        if given.shape not in ((cut.n_whole,), (cut.n_whole + (cut.left_over > 0),)):
+            raise InputError(
+                f"labels needs one label for each of the {cut.n_whole} periods of {period_hours:g} h, but has "
+                f"{given.size}. For periods of another length, give period_hours."
+            )
+        groups = by_first_appearance(given[: cut.n_whole])
+        if (groups < 0).any():
+            raise InputError(f"The period {listing(np.flatnonzero(groups < 0))} has no label.")
+        representation = representation or ("duration" if medoids is None else "medoid")
+        if medoids is None:
+            chosen = central_members(dtw_matrix(cut.whole(cut.normalised), 0), groups)
+        else:
+            named = medoids.values() if isinstance(medoids, Mapping) else medoids
+            chosen = [check_count("Each of medoids", each, 0, len(given) - 1) for each in named]
+            chosen = sorted((each for each in chosen if each < cut.n_whole), key=lambda each: groups[each])
+            if groups[chosen].tolist() != list(range(groups.max() + 1)):
+                raise InputError(f"medoids needs exactly one period of each of the {groups.max() + 1} groups.")
+        return cls._of(cut, groups.tolist(), chosen, representation, n_segments)
+
+    @classmethod
+    def _of(
+        cls, cut: Periods, groups: list[int], medoids: list[int], representation: str, n_segments: int | None
+    ) -> Self:
+        """From the groups and medoids of the whole periods."""
+        if cut.left_over:
+            groups, medoids = [*groups, len(medoids)], [*medoids, cut.n_whole]
+        every_step = tuple(tuple(range(cut.length if each < cut.n_whole else cut.left_over)) for each in medoids)
+        shape = cut.length, cut.step_hours, len(cut.steps)
+        days = cls(tuple(groups), tuple(medoids), every_step, representation, *shape)
+        if n_segments is None:
+            # A representative's steps start wherever one of its members' does.
+            period, start = np.divmod(np.flatnonzero(np.diff(cut.steps, prepend=-1)), cut.length)
+            group = np.array(groups)[period]
+            return replace(days, segments=tuple(tuple(np.union1d([0], start[group == g])) for g in range(len(medoids))))
+        n_segments = check_count("n_segments", n_segments, 1, cut.length, of="steps in a period")
+        profiles = days._represent(cut.normalised)
+        return replace(days, segments=tuple(tuple(segment_starts(each, n_segments)) for each in profiles))
 
     def _is_consistent(self) -> bool:
         groups = np.array(self.groups)

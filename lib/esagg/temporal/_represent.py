@@ -3,11 +3,30 @@
 The duration and mean representations conserve each series' mean. So do segments.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from esagg._common import column_order
 
 REPRESENTATIONS = ("duration", "medoid", "mean")
+
+
+def normalise(values: ArrayLike) -> np.ndarray:
+    """Each column with mean 0 and standard deviation 1. A constant column becomes zeros."""
+    series = np.asarray(values, dtype=float)
+    varies = np.ptp(series, axis=0) > 0
+    centred = series - series.mean(axis=0)
+    spread = centred.std(axis=0)
+    return np.divide(centred, spread, out=np.zeros_like(centred), where=varies & (spread > 0))
+
+
+def comparable(values: np.ndarray, factors: np.ndarray | None = None) -> np.ndarray:
+    """Normalised columns, in such an order that ties between rows fall alike however the columns were given."""
+    order = column_order(values)
+    return normalise(np.ascontiguousarray(values[:, order])) * (1.0 if factors is None else factors[order])
 
 
 def representative(members: np.ndarray, representation: str, medoid: int) -> np.ndarray:
@@ -27,30 +46,36 @@ def representative(members: np.ndarray, representation: str, medoid: int) -> np.
 def segment_starts(
     profile: np.ndarray, n_segments: int, sizes: np.ndarray | None = None, fixed: Sequence[int] = (0,)
 ) -> list[int]:
-    """Merge neighbouring steps by Ward's criterion. `profile` is step by series, normalised.
+    """Merge neighbouring steps by Ward's criterion. `profile` is step by series, normalised."""
+    merges = neighbour_merges(profile, np.ones(len(profile)) if sizes is None else sizes, fixed, lambda gap: gap**2)
+    gone = {step for step, _ in islice(merges, max(len(profile) - n_segments, 0))}
+    return [step for step in range(len(profile)) if step not in gone]
 
-    Steps count by their `sizes`, and those in `fixed` stay starts.
+
+def neighbour_merges(
+    profile: np.ndarray, sizes: np.ndarray, fixed: Sequence[int], terms: Callable[[np.ndarray], np.ndarray]
+) -> Iterator[tuple[int, float]]:
+    """Each row that joins the one before it, cheapest first, and what that costs. Rows in `fixed` never do.
+
+    The cost is the sum of the `terms` of the two rows' difference, weighted by their `sizes` as in Ward's criterion.
     """
-    n_steps, means = len(profile), profile.astype(float, order="C")
-    size = np.ones(n_steps) if sizes is None else sizes.astype(float)
-    before, after = list(range(-1, n_steps)), list(range(1, n_steps + 1))
-    is_start = np.ones(n_steps, bool)
+    n_steps, means, size = len(profile), profile.astype(float, order="C"), sizes.astype(float)
+    before, after, kept = list(range(-1, n_steps)), list(range(1, n_steps + 1)), {*fixed, n_steps}
 
     def growth_by_joining(step: int) -> float:
-        if step in fixed or step == n_steps:
+        if step in kept:
             return np.inf
         left = before[step]
-        return ((means[step] - means[left]) ** 2).sum() * size[left] * size[step] / (size[left] + size[step])
+        return terms(means[step] - means[left]).sum() * size[left] * size[step] / (size[left] + size[step])
 
     growth = np.array([growth_by_joining(step) for step in range(n_steps + 1)])
-    for _ in range(n_steps - n_segments):
-        gone = int(growth.argmin())
+    while np.isfinite(growth[gone := int(growth.argmin())]):
+        yield gone, float(growth[gone])
         left, right = before[gone], after[gone]
         means[left] += (means[gone] - means[left]) * size[gone] / (size[left] + size[gone])
         size[left] += size[gone]
-        after[left], before[right], is_start[gone] = right, left, False
+        after[left], before[right] = right, left
         growth[[left, gone, right]] = growth_by_joining(left), np.inf, growth_by_joining(right)
-    return np.flatnonzero(is_start).tolist()
 
 
 def interval_means(values: np.ndarray, starts: np.ndarray, durations: np.ndarray) -> np.ndarray:

@@ -16,13 +16,15 @@ from esagg.errors import InputError
 from esagg.system import System, Timeline
 from esagg.temporal._apply import require_chronological, with_fewer_steps
 from esagg.temporal._clock import chronology
-from esagg.temporal._cluster import normalise
-from esagg.temporal._represent import interval_means, segment_starts
+from esagg.temporal._represent import comparable, interval_means, segment_starts
 
 
 @dataclass(frozen=True, repr=False)
 class StepMap:
     """A partition of `n_steps` steps into intervals, given by the steps at which they start.
+
+    Stores lose only what they would in an interval's first step, which keeps the cost a lower bound. With
+    `all_losses` they lose all, which is closer to the truth.
 
     >>> StepMap.even(n_steps=5, length=2).labels.tolist()
     [0, 0, 1, 1, 2]
@@ -30,6 +32,7 @@ class StepMap:
 
     starts: tuple[int, ...]
     n_steps: int
+    all_losses: bool = False
 
     def __post_init__(self) -> None:
         starts = np.asarray(self.starts)
@@ -48,7 +51,7 @@ class StepMap:
 
     def split(self, at: ArrayLike) -> "StepMap":
         """A finer partition, in which an interval also starts at each of these steps."""
-        return StepMap(tuple(np.union1d(self.starts, np.asarray(at, dtype=np.int64))), self.n_steps)
+        return StepMap(tuple(np.union1d(self.starts, np.asarray(at, dtype=np.int64))), self.n_steps, self.all_losses)
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -67,22 +70,21 @@ class StepMap:
     def apply(self, system: Any, /) -> Any:
         """The system or `pypsa.Network` with one step an interval.
 
-        A system's optimum is a lower bound on the original's. So is a linear network's, unless its three weightings
-        are out of proportion, its costs or efficiencies vary within an interval, it has delays, commitment or a cost
-        on levels, or it cannot get rid of the energy that its stores no longer lose.
+        Without `all_losses`, a system's optimum is a lower bound on the original's. So is a linear network's, unless
+        its three weightings are out of proportion, its costs or efficiencies vary within an interval, it has delays,
+        commitment or a cost on levels, or it cannot get rid of the energy that its stores no longer lose.
         """
         require_chronological(system, "Merging steps")
         time, starts = system.timeline, np.array(self.starts)
         if len(time) != self.n_steps:
             raise InputError(f"This map was made for {self.n_steps} steps, but the system has {len(time)}.")
         # A store may empty in an interval's first step and fill in its last, so only that first loss is certain.
-        timeline = Timeline(
-            time.index[starts], np.add.reduceat(time.durations, starts), loss_hours=time.decay_hours[starts]
-        )
+        losing = np.add.reduceat(time.decay_hours, starts) if self.all_losses else time.decay_hours[starts]
+        timeline = Timeline(time.index[starts], np.add.reduceat(time.durations, starts), loss_hours=losing)
         return with_fewer_steps(system, self, timeline, lambda values: interval_means(values, starts, time.durations))
 
     def _to_record(self) -> dict[str, Any]:
-        return {"kind": "steps", **asdict(self)}
+        return {"kind": "steps", **{name: value for name, value in asdict(self).items() if value}}
 
     def __repr__(self) -> str:
         return f"StepMap({self.n_steps} steps to {len(self)})"
@@ -98,7 +100,9 @@ def segment_steps(data: Any, n_steps: int) -> StepMap:
     """
     given = chronology(data, "segment_steps")
     n_steps = check_count("n_steps", n_steps, len(given.firsts), len(given.hours), of="steps in the data")
-    return StepMap(tuple(segment_starts(normalise(given.series), n_steps, given.hours, given.firsts)), len(given.hours))
+    return StepMap(
+        tuple(segment_starts(comparable(given.series.to_numpy()), n_steps, given.hours, given.firsts)), len(given.hours)
+    )
 
 
 @dispatched_on("system")

@@ -8,7 +8,15 @@ import pandas as pd
 import xarray as xr
 from scipy.cluster.hierarchy import ward
 
-from esagg._common import by_first_appearance, check_choice, check_count, checked_number, cut_tree, listing
+from esagg._common import (
+    by_first_appearance,
+    check_choice,
+    check_count,
+    checked_number,
+    column_order,
+    cut_tree,
+    listing,
+)
 from esagg.errors import InputError
 from esagg.system import System
 from esagg.technological import MOST_SITES, SiteMap
@@ -63,6 +71,7 @@ def cluster_choices(attributes: pd.DataFrame, n_clusters: int | None = None, *, 
         raise InputError(
             f"attributes needs 2 to {MOST_SITES:,} choices, and no missing values. It has {len(values):,}."
         )
+    values = np.ascontiguousarray(values[:, column_order(values)])
     tree = ward(values)
     added = tree[::-1, 2] ** 2 / 2  # by the merge into 1, 2, ... clusters
     ward_within = pd.Series(

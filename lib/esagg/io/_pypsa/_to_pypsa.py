@@ -44,6 +44,7 @@ def _losses(system: System) -> list[str]:
         ],
         f"shared land, {way_out}": sites.index[(sites["land"] != "") & sites["land"].duplicated(keep=False)],
         f"the sequence of representative periods, {way_out}": system.stores.index[: 0 if time.chronological else None],
+        "the reserve margin": system.regions[: 0 if system.reserve_margin is None else None],
         "the reduced standing loss of merged steps": system.stores.index[
             (system.stores["standing_loss"] > 0) & (time.loss_hours is not None)
         ],

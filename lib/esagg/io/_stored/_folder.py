@@ -32,10 +32,12 @@ if TYPE_CHECKING:
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 # With the bytes that each starts with. GDAL would open any format under any name, even one that points to other files.
 _POLYGON_FILES = {"regions.geojson": b"{", "regions.gpkg": b"SQLite format 3", "regions.shp": b"\0\0\x27\x0a"}
+_PEAK_FACTORS = "maps/peak_factors.toml"
 _OWN_FILES = (
     *(f"{name}.csv" for name in (*KINDS, "demand", "demand_*", "availability", "steps")),
     *_POLYGON_FILES,
     "maps/[0-9]*.json",
+    _PEAK_FACTORS,
 )
 
 
@@ -60,6 +62,7 @@ def read_folder(folder: Path) -> System:
     if "availability" in files:
         arguments["availability"] = _read_array(reader, "availability", "generator")
     maps = [read_map(path) for path in sorted(folder.glob("maps/[0-9]*.json"))]
+    arguments["peak_factors"] = _read_settings(folder / _PEAK_FACTORS)
     geometry = _read_polygons(folder)
     try:
         system = System(**arguments, geometry=geometry, maps=maps)
@@ -147,6 +150,9 @@ def write_folder(system: System, folder: Path) -> None:
             )
         for position, each in enumerate(system.maps, start=1):
             write_map(each, scratch / "maps" / f"{position:02d}_{each._to_record()['kind']}.json")
+        if system.peak_factors:
+            (scratch / "maps").mkdir(exist_ok=True)
+            (scratch / _PEAK_FACTORS).write_text(tomli_w.dumps(system.peak_factors), "utf-8")
         # The user's own spreadsheets are never deleted, so none may be left that would be read as a part.
         for part, path in _tables_in(folder).items():
             if path.name != f"{part}.csv" and "_" not in part and not (scratch / f"{part}.csv").exists():

@@ -34,6 +34,7 @@ def write_netcdf(system: System, path: Path) -> None:
             dataset[f"{kind}_{position}"] = xr.Variable(f"{kind}_row", data, {"table": kind, "column": name})
     dataset.attrs["esagg_settings"] = json.dumps(settings_record(system))
     dataset.attrs["esagg_maps"] = json.dumps([map_record(each) for each in system.maps])
+    dataset.attrs["esagg_peak_factors"] = json.dumps(dict(system.peak_factors))
     compressed = {name: {"zlib": True, "complevel": 1} for name in ("demand", "availability") if name in dataset}
     with replacing_file(path) as scratch:
         dataset.to_netcdf(scratch, engine="netcdf4", encoding=compressed)
@@ -81,5 +82,6 @@ def _arguments(dataset: xr.Dataset, settings: dict[str, Any], path: Path) -> dic
         **{kind: pd.DataFrame(columns[kind]) for kind in KINDS},
         "demand": dataset["demand"],
         "availability": dataset.get("availability"),
+        "peak_factors": json.loads(dataset.attrs.get("esagg_peak_factors", "{}")),
         "maps": [map_from_record(record, path) for record in json.loads(dataset.attrs["esagg_maps"])],
     }

@@ -5,9 +5,8 @@ together with a dispatch that holds on every step. Both are checked apart from t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +18,7 @@ from esagg.errors import SolveError
 from esagg.optimize._formulation._diagnose import require_optimum
 from esagg.optimize._formulation._model import ExpansionModel, negligible_cost
 from esagg.optimize._operation._deploy import deploy
-from esagg.optimize._results import Plan, result_fields
+from esagg.optimize._results import Deployment, Plan, result_fields
 from esagg.optimize._solve import EXACT, checked_model, solve
 from esagg.optimize._unpriced import sized_by_use
 from esagg.system import System, require_system
@@ -40,7 +39,7 @@ class Certificate:
         status: "proven" where the gap was reached. At the "time limit" or if "interrupted", the bounds are proven
             but wider. "within tolerance" where the check could not confirm the solver's answer.
         history: One row a round: `seconds`, `stage`, and the best `lower`, `upper` and `gap` so far.
-        residuals: As for a `Plan`.
+        residuals, breakdown: As for a `Plan`, of the dispatch behind `upper`.
     """
 
     system: System
@@ -51,6 +50,7 @@ class Certificate:
     status: str
     history: pd.DataFrame
     residuals: tuple[float, float] = field(default=(0.0, 0.0), kw_only=True)
+    breakdown: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), kw_only=True)
 
     @property
     def gap(self) -> float:
@@ -75,7 +75,7 @@ def regret_between(lower: float, upper: float, deployed_cost: float) -> tuple[fl
 class _Best(NamedTuple):
     lower: float = -np.inf
     upper: float = np.inf
-    plan: Callable[[], tuple[pd.Series, float]] | None = None  # capacities and unserved energy, read only if needed
+    plan: Callable[[], Plan | Deployment] | None = None  # read only if needed
     residuals: tuple[float, float] = (0.0, 0.0)
 
 
@@ -117,6 +117,13 @@ def certify(
         time_limit: Seconds.
         progress: True prints both bounds every few seconds. A function is called with each row of the history.
     """
+    return certified(system, gap, time_limit, progress)[0]
+
+
+def certified(
+    system: System, gap: float, time_limit: float | None, progress: Listener
+) -> tuple[Certificate, Plan | Deployment]:
+    """The certificate, and the solution behind its upper bound."""
     require_system(system)
     gap = checked_number("gap", gap, 0, 1) or NEAR
     limit = np.inf if time_limit is None else checked_number("time_limit", time_limit, 0)
@@ -141,12 +148,14 @@ def certify(
         raise SolveError(f"No plan was found within the time limit of {limit:g} s. Raise time_limit.")
     history = pd.DataFrame(record.progress.rows).rename_axis("round")
     with within_seconds(max(limit - record.progress.seconds, _LEAST_SECONDS)):
-        return Certificate(system, lower, upper, *plan(), status, history, residuals=residuals)
+        best = replace(plan(), seconds=record.progress.seconds)
+    details = {"residuals": residuals, "breakdown": best.breakdown}
+    return Certificate(system, lower, upper, best.capacities, best.unserved_mwh, status, history, **details), best
 
 
 def _iterate(model: ExpansionModel, record: _Record, gap: float, give_up_at: float) -> str:
-    def plan_of(found: Solution) -> tuple[pd.Series, float]:
-        return itemgetter("capacities", "unserved_mwh")(result_fields(model, sized_by_use(model, found)))
+    def plan_of(found: Solution) -> Plan:
+        return Plan(**result_fields(model, sized_by_use(model, found)), capacities_by_year=None, seconds=0.0)
 
     for found in rounds(model.program, "interior", (gap - record.margin) / (1 + record.margin)):
         if found.status not in ("running", "stalled", "time limit"):
@@ -164,7 +173,7 @@ def _deploy_coarse(coarse: Plan, system: System, record: _Record) -> None:
     try:
         real = deploy(coarse.capacities, system, gap=0.01)
         if not real.residuals[0]:
-            record.add("deployment", _Best(upper=real.cost, plan=lambda: (real.capacities, real.unserved_mwh)))
+            record.add("deployment", _Best(upper=real.cost, plan=lambda: real))
     except (KeyboardInterrupt, SolveError):
         if record.best.plan is None:
             raise

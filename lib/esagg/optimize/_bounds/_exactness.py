@@ -80,10 +80,13 @@ class _Intervals:
         partition = made_by[0] if len(made_by) == 1 else None
         if (
             not isinstance(partition, StepMap)
+            or partition.all_losses
             or partition.n_steps != len(system.timeline)
             or plan.capacities_by_year is not None
         ):
-            raise InputError("This needs a plan of one year, made on the given system after one StepMap.")
+            raise InputError(
+                "This needs a plan of one year, made on the given system after one StepMap without all_losses."
+            )
         return cls(np.array(partition.starts), partition.lengths, system.timeline.durations)
 
     def total(self, values: np.ndarray) -> np.ndarray:

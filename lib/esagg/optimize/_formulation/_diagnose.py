@@ -1,20 +1,24 @@
 """Why a model has no optimum.
 
-Demand may always go unserved, so only a CO2 limit below zero makes it infeasible, and only a negative
-operating cost makes it unbounded.
+Demand may always go unserved, so only a CO2 limit below zero or a reserve margin makes it infeasible, and only a
+negative operating cost makes it unbounded.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from esagg._common import listing
-from esagg._solvers import Solution
+from esagg._solvers import Highs, Solution
 from esagg.errors import InputError, SolveError
 from esagg.optimize._formulation._model import ExpansionModel
 
 
 def refuse_hopeless(model: ExpansionModel) -> None:
     """Raise what can be seen without a solver, which on a large model would search for long."""
+    if "reserve" in model.rows:
+        _refuse_reserve_out_of_reach(model)
     generators = model.table("generators")
     absorbing = generators[generators["co2"] < 0]
     if _limits_below_zero(model):
@@ -54,6 +58,22 @@ def require_optimum(model: ExpansionModel, solution: Solution) -> Solution:
         f"The solver {solution.solver!r} ended with '{solution.status}'. Look for costs or sizes that are "
         "many orders of magnitude apart, or try another solver."
     )
+
+
+def _refuse_reserve_out_of_reach(model: ExpansionModel) -> None:
+    """Find the least shortfall, on the rows that hold capacities alone."""
+    short, program = model.columns["reserve_short"].to_numpy(), model.program
+    rows = np.concatenate([each.to_numpy().ravel() for each in model.rows.values() if "scenario" not in each.dims])
+    used, program = np.unique(program.matrix[rows].indices), program.with_rows(rows)
+    is_short = np.isin(used, short)
+    sizes = {"lower": program.lower[used], "upper": np.where(is_short, np.inf, program.upper[used])}
+    least = Highs(replace(program, cost=1.0 * is_short, matrix=program.matrix[:, used], **sizes)).solve().values
+    if len(least) and (lacking := least[np.searchsorted(used, short)].max(axis=0)).max() > 1e-6:
+        raise InputError(
+            f"The reserve_margin is out of reach: {listing(model.system.regions[lacking > 1e-6])} would lack "
+            f"{lacking.sum():,.6g} MW of firm capacity. Allow more plants or lines, or give stores or sites a "
+            "'capacity_credit'."
+        )
 
 
 def _full_load_hours(model: ExpansionModel, generators: pd.DataFrame) -> np.ndarray:

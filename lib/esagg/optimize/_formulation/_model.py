@@ -5,6 +5,7 @@ Demand, levels and flows run over (year, scenario, time, ...), and capacity over
 """
 
 import gc
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ import xarray as xr
 
 from esagg._solvers import Program
 from esagg.optimize._formulation._pathway import Pathway
+from esagg.optimize._formulation._reserve import add_reserve
 from esagg.optimize._formulation._storage import add_levels
 from esagg.optimize._formulation._terms import (
     Coefficient,
@@ -59,9 +61,18 @@ def each(values: pd.Series) -> xr.Variable:
 
 
 class ExpansionModel:
-    """The linear program of a system or a pathway. With `capacities`, it only sizes those that are NaN."""
+    """The linear program of a system or a pathway.
 
-    def __init__(self, system: System, pathway: Pathway | None = None, capacities: pd.Series | None = None) -> None:
+    With `capacities`, it only sizes those that are NaN, and may add to those that are `growing`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        pathway: Pathway | None = None,
+        capacities: pd.Series | None = None,
+        growing: Collection[str] = (),
+    ) -> None:
         self.system, self.pathway, self.fixed = system, pathway, capacities is not None
         self.in_year = [system] if pathway is None else [pathway.system_in(system, year) for year in pathway.years]
         self.components = system.components
@@ -82,7 +93,7 @@ class ExpansionModel:
         self._supply: Terms = []
         self._costs: Terms = []
 
-        self._add_capacities(capacities)
+        self._add_capacities(capacities, growing)
         self._add_generators()
         self._add_converters()
         self._add_lines()
@@ -118,7 +129,7 @@ class ExpansionModel:
         """A setting in each year, NaN where it is not set."""
         return xr.Variable("year", np.array([getattr(year, name) for year in self.in_year], float))
 
-    def _add_capacities(self, capacities: pd.Series | None) -> None:
+    def _add_capacities(self, capacities: pd.Series | None, growing: Collection[str]) -> None:
         table, years = self.components, self._steps[0]
         coords = [years, pd.RangeIndex(len(table), name="component")]
         if capacities is None:
@@ -126,9 +137,11 @@ class ExpansionModel:
                 self._linopy, "added", coords, upper=each(table["max_capacity"] - table["existing"])
             )
             self._add_land()
+            add_reserve(self._linopy, self.in_year, self._added)
         else:
             given = capacities - table["existing"]
-            lower, upper = given.fillna(0), given.fillna(table["max_capacity"] - table["existing"])
+            lower = given.fillna(0)
+            upper = given.mask(given.index.isin(growing)).fillna(table["max_capacity"] - table["existing"])
             self._added = add_variable(self._linopy, "added", coords, each(lower), each(upper))
         cost = np.array([year.components["capital_cost"] for year in self.in_year])
         if self.pathway is None:

@@ -10,11 +10,12 @@ import pandas as pd
 from esagg._common import check_choice, checked_number, dispatched_on, listing
 from esagg._solvers import SOLVERS
 from esagg.errors import InputError
+from esagg.optimize._formulation._model import renewable_part
 from esagg.optimize._operation._pooling import with_sites_pooled
 from esagg.optimize._results import Deployment, result_fields
 from esagg.optimize._solve import EXACT, checked_model, optimum
 from esagg.spatial import RegionMap
-from esagg.system import System, require_system
+from esagg.system import System, refitted, require_system
 from esagg.technological import SiteMap
 
 
@@ -31,6 +32,7 @@ def deploy(
     plan: _HasCapacities | pd.Series,
     system: System,
     *,
+    repair: bool = False,
     inner_lines: str = "optimised",
     solver: str = "auto",
     gap: float = EXACT,
@@ -42,6 +44,8 @@ def deploy(
     Args:
         plan: A plan or certificate, or total capacities by component name. A pathway gives its last year's.
             A plan made on merged regions or sites is first spread over their members.
+        repair: Dispatchable plants may be added, at their cost. Those are the generators that have no series or are
+            not renewable, and the converters that make a carrier with demand. `added` says what was built.
         inner_lines: Lines inside a group of regions are in no such plan. "optimised" expands them at least cost,
             which counts in the deployed cost. "existing" leaves them as they are.
         solver, gap: As for `solve`.
@@ -56,11 +60,23 @@ def deploy(
     if inner_lines == "optimised":
         capacities[unplanned] = np.nan
     pooled, given, capital = with_sites_pooled(system, capacities)
-    model = checked_model(pooled, None, given)
+    growing = _dispatchable(system) if repair else []
+    model = checked_model(pooled, None, given, growing)
     model.program = replace(model.program, offset=capital)
     fields = result_fields(model, optimum(model, solver, gap))
-    fields |= {"system": system, "capacities": capacities.fillna(fields["capacities"]).rename("capacity")}
-    return Deployment(**fields, seconds=perf_counter() - started)
+    built = capacities.mask(capacities.index.isin(growing)).fillna(fields["capacities"]).clip(lower=capacities)
+    fields |= {"system": system, "capacities": built.rename("capacity")}
+    return Deployment(**fields, added=(built - capacities).fillna(0).rename("added"), seconds=perf_counter() - started)
+
+
+def _dispatchable(system: System) -> list[str]:
+    generators, converters = system.generators.query("land == ''"), system.converters
+    follows_weather = generators.index.isin(system.availability.indexes["generator"]) & (
+        renewable_part(generators) == 1
+    )
+    demand = system.demand.transpose("carrier", ...)
+    wanted = [carrier for carrier, each in zip(demand.indexes["carrier"], demand, strict=True) if each.any()]
+    return [*generators.index[~follows_weather], *converters.index[converters["output"].isin(wanted)]]
 
 
 def _carried_back(plan: _HasCapacities, system: System) -> tuple[pd.Series, pd.Index]:
@@ -73,7 +89,7 @@ def _carried_back(plan: _HasCapacities, system: System) -> tuple[pd.Series, pd.I
     stages, capacities = [system], plan.capacities
     for each in maps:
         stages.append(each.apply(stages[-1]))
-    capacities = _within_limits(capacities, stages.pop())
+    capacities = _within_limits(refitted(capacities, stages[-1].components), stages.pop())
     for each in reversed(maps):
         capacities = each._carry_back(capacities, stages.pop())
     return capacities.fillna(system.components["existing"]), capacities.index[capacities.isna()]

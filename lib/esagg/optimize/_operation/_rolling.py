@@ -80,6 +80,7 @@ def deploy_rolling(
     fields["by_scenario"] = fields["by_scenario"].assign(
         cost=lambda rows: rows["cost"] + charged, shortfall_mwh=shortfall
     )
+    fields["added"] = (0 * fields["capacities"]).rename("added")
     return RollingDeployment(**fields, shortfall_mwh=float(probability @ shortfall), seconds=perf_counter() - started)
 
 
