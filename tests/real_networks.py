@@ -30,28 +30,33 @@ def with_power_flow(system):
     return network
 
 
-def new_england(data, year=2010):
-    """One year in 6 zones, each with its counties' mean wind and PV, and with the `europe` example's technologies."""
+def new_england(data, year=2010, by_county=False):
+    """One year in 6 zones, with the `europe` example's technologies. Wind and PV are means by zone, or `by_county`."""
     folder, example = data / "new-england", esagg.load_example("europe")
     nodes = pd.read_csv(folder / "nodes.csv").assign(zone=lambda table: "zone " + table["Zone_6"].astype(str))
     counties = nodes.set_index(nodes["FIPS"].astype(str))
     zones = sorted(set(nodes["zone"]))
 
-    def by_zone(name, weights=1.0):
+    def summed(name, groups, weights=1.0):
         series = pd.read_parquet(folder / f"{name}.parquet").loc[year].astype(float).rename(columns=int)
         series = series.rename(columns=str).set_axis(pd.date_range("2030-01-01", periods=8760, freq="h"))
-        return (series * weights).T.groupby(counties["zone"]).sum().T
+        return (series * weights).T.groupby(groups).sum().T
 
     def everywhere(table):
         rows = pd.concat([table[table["region"] == "DE"].assign(region=zone) for zone in zones])
         return rows.set_axis(pd.Index(rows["region"] + " " + rows["technology"], name="name"))
 
-    generators, profiles = everywhere(example.generators.query("technology != 'offshore'")), []
+    plants, profiles = everywhere(example.generators.query("technology != 'offshore'")), []
+    places = counties["zone"] + " " + counties.index if by_county else counties["zone"]
+    generators = [plants[~plants["technology"].isin(["onshore", "pv"])]]
     for technology, name, mw_a_km2 in (("onshore", "wind", 3), ("pv", "solar", 40)):
         potential = counties[f"{name}_area_km2"] * mw_a_km2
-        total = potential.groupby(counties["zone"]).sum()
-        profiles.append((by_zone(name, potential) / total).fillna(0).add_suffix(f" {technology}"))
-        generators.loc[total.index + f" {technology}", "max_capacity"] = total.to_numpy(float)
+        total = potential.groupby(places).sum()
+        profiles.append((summed(name, places, potential) / total).fillna(0).add_suffix(f" {technology}"))
+        sites = plants.loc[counties["zone"].groupby(places).first() + f" {technology}"]
+        generators.append(
+            sites.set_axis(profiles[-1].columns.rename("name")).assign(max_capacity=total.to_numpy(float))
+        )
     lines = pd.read_csv(folder / "lines.csv")
     ends = np.sort([nodes["zone"][lines[end]].to_numpy(object) for end in ("from_node", "to_node")], axis=0)
     lines = lines.assign(existing=lines["capacity_MW"] * lines["is_existing"], length_km=lines["distance_mile"] * 1.609)
@@ -59,9 +64,9 @@ def new_england(data, year=2010):
     lines = lines.groupby(["from", "to"], as_index=False).agg({"existing": "sum", "length_km": "mean"})
     per_km = example.lines["capital_cost"].iloc[0] / example.lines["length_km"].iloc[0]
     return esagg.System(
-        demand=by_zone("demand"),
+        demand=summed("demand", counties["zone"]),
         availability=pd.concat(profiles, axis=1).clip(0, 1),
-        generators=generators,
+        generators=pd.concat(generators),
         converters=everywhere(example.converters),
         stores=everywhere(example.stores),
         lines=lines.assign(name=lines["from"] + "-" + lines["to"], capital_cost=per_km * lines["length_km"]),

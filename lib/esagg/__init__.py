@@ -3,7 +3,7 @@
 from importlib.metadata import version
 
 from esagg import _networks, buildings, optimize, scenarios, spatial, technological, temporal, value
-from esagg._choosing import refine_periods
+from esagg._choosing import Reduction, reduce, refine_periods
 from esagg._networks import SolvedNetwork
 from esagg._solvers import ModelResult, solve_model
 from esagg.errors import InputError, SolveError
@@ -27,6 +27,7 @@ __all__ = [
     "Pathway",
     "PeriodMap",
     "Plan",
+    "Reduction",
     "RegionMap",
     "SiteMap",
     "SolveError",
@@ -47,6 +48,7 @@ __all__ = [
     "read_map",
     "read_series",
     "read_system",
+    "reduce",
     "refine_periods",
     "scenarios",
     "solve",

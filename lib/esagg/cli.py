@@ -88,7 +88,12 @@ def _parser() -> argparse.ArgumentParser:
 
     reduce = commands.add_parser("reduce", help="write a smaller system, with the maps that made it")
     reduce.set_defaults(command=reduce_command)
+    reduce.add_argument("--regret", type=float, help="find the smallest model within this share, such as 0.02")
+    reduce.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="stop that search then, with the best so far"
+    )
     reduce.add_argument("--regions", type=int, metavar="N", help="connected groups of regions")
+    reduce.add_argument("--along-lines", action="store_true", help="each group is connected by its own lines")
     reduce.add_argument("--types", type=int, metavar="N", help="types of site, in each region and technology")
     reduce.add_argument("--days", type=int, metavar="N", help="representative days")
     reduce.add_argument("--segments", type=int, metavar="N", help="steps in each day")

@@ -1,4 +1,4 @@
-"""`esagg reduce`: a smaller system, and for a PyPSA file a smaller network too."""
+"""`esagg reduce`: a smaller system or network, of the sizes given or the smallest within a regret."""
 
 import math
 from argparse import Namespace
@@ -7,37 +7,82 @@ from typing import Any
 from warnings import warn
 
 import esagg
-from esagg._networks import PypsaNetwork, clock_of
+from esagg._common import replacing_files, write_json
+from esagg._networks import PypsaNetwork, clock_of, maps_of
 from esagg.errors import InputError
-from esagg.io import write_network
+from esagg.io import FORMAT, write_network, write_table
+
+_SIZES = ("days", "segments", "regions", "types")
+_RECORD = ("reduction.json", "trials.csv")
 
 
 def reduce_command(arguments: Namespace) -> None:
-    if all(getattr(arguments, name) is None for name in ("days", "segments", "regions", "types")):
-        raise InputError("reduce needs something to reduce: give --days, --segments, --regions or --types.")
-    out, own_file = arguments.out, arguments.out / "network.nc"
-    if Path(arguments.system).resolve() in (out.resolve(), own_file.resolve()):
-        raise InputError(f"--out {out} would overwrite the system itself. Choose another folder.")
-    system = esagg.load_system(arguments.system, own_model=True)
-    small = _reduced(system, arguments)
-    if not isinstance(system, PypsaNetwork):
-        esagg.write_system(small, out)
+    _check(arguments)
+    out, system = arguments.out, esagg.load_system(arguments.system, own_model=True)
+    # The folder is claimed first, so that a bad path does not cost a search. An earlier search's record would mislead.
+    with replacing_files(out, outdated=_RECORD if (out / _RECORD[0]).exists() else ()) as scratch:
+        found = None if arguments.regret is None else _searched(system, arguments, scratch)
+        small = _reduced(system, arguments) if found is None else found.system
+        if isinstance(system, PypsaNetwork):
+            write_network(small, scratch / "network.nc")
+        else:
+            esagg.write_system(small, out)
+    if isinstance(system, PypsaNetwork):
+        print(f"From {_size(system)}\nto   {_size(small)}\nin   {out / 'network.nc'}")
+    else:
         print(f"From {system}\nto   {small}\nin   {out}")
-        return
-    write_network(small, own_file)
-    print(f"From {_size(system)}\nto   {_size(small)}\nin   {own_file}")
+    if found is not None:
+        print(f"{found}\nSee {out / 'trials.csv'} for all that was tried.")
+    elif isinstance(system, PypsaNetwork):
+        _write_translation(small, arguments)
+
+
+def _check(arguments: Namespace) -> None:
+    given = [f"--{name}" for name in _SIZES if getattr(arguments, name) is not None]
+    if arguments.regret is None and not given:
+        raise InputError(
+            "reduce needs something to reduce: give --days, --segments, --regions or --types, or --regret."
+        )
+    if arguments.regret is not None and given:
+        raise InputError(f"--regret chooses the sizes itself. Leave out {' and '.join(given)}, or --regret.")
+    if arguments.regret is None and arguments.time_limit is not None:
+        raise InputError("--time-limit is for a search. Give --regret too, or leave it out.")
+    if arguments.along_lines and arguments.regions is None and arguments.regret is None:
+        raise InputError("--along-lines says how to group regions. Give --regions too.")
+    if Path(arguments.system).resolve() in (arguments.out.resolve(), (arguments.out / "network.nc").resolve()):
+        raise InputError(f"--out {arguments.out} would overwrite the system itself. Choose another folder.")
+
+
+def _searched(system: Any, arguments: Namespace, folder: Path) -> esagg.Reduction:
+    found = esagg.reduce(system, arguments.regret, time_limit=arguments.time_limit)
+    figures = {
+        "least_regret": found.regret[0],
+        "regret": found.regret[1],
+        "predicted_cost": found.plan.cost,
+        "deployed_cost": found.deployment.cost,
+        "lower": found.certificate.lower,
+        "upper": found.certificate.upper,
+    }
+    record = {name: value if math.isfinite(value) else None for name, value in figures.items()}
+    write_json({**record, "status": found.status, "format": FORMAT}, folder / _RECORD[0])
+    write_table(found.trials.reset_index(), folder / _RECORD[1])
+    return found
+
+
+def _write_translation(small_network: Any, arguments: Namespace) -> None:
+    days = next((each for each in maps_of(small_network) if isinstance(each, esagg.PeriodMap)), None)
     try:
-        translation = _reduced(esagg.read_system(arguments.system), arguments)
+        translation = _reduced(esagg.read_system(arguments.system), arguments, days)
     except InputError as error:
         warn(f"Only network.nc is written, since the network has no such translation. {error}", stacklevel=1)
     else:
-        esagg.write_system(translation, out)
-        print(f"The other files in {out} hold its translation, reduced in the same way.")
+        esagg.write_system(translation, arguments.out)
+        print(f"The other files in {arguments.out} hold its translation, reduced in the same way.")
 
 
-def _reduced(small: Any, arguments: Namespace) -> Any:
+def _reduced(small: Any, arguments: Namespace, days: esagg.PeriodMap | None = None) -> Any:
     if arguments.regions is not None:
-        small = esagg.cluster_regions(small, arguments.regions).apply(small)
+        small = esagg.cluster_regions(small, arguments.regions, along_lines=arguments.along_lines).apply(small)
     if arguments.types is not None:
         small = esagg.cluster_sites(small, arguments.types).apply(small)
     if arguments.days is None and arguments.segments is None:
@@ -47,7 +92,7 @@ def _reduced(small: Any, arguments: Namespace) -> Any:
         hours = clock_of(small, "--segments")[0] if isinstance(small, PypsaNetwork) else small.timeline.durations
         n_days = math.ceil(hours.sum() / 24 - 1e-9)
     options = {"window": arguments.window, "representation": arguments.representation}
-    return esagg.cluster_periods(small, n_days, n_segments=arguments.segments, **options).apply(small)
+    return (days or esagg.cluster_periods(small, n_days, n_segments=arguments.segments, **options)).apply(small)
 
 
 def _size(network: Any) -> str:

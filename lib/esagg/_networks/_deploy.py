@@ -1,5 +1,6 @@
 """Price a plan on a network's own model."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,11 +9,12 @@ import pandas as pd
 
 from esagg._common import check_choice, checked_number, listing, version_of
 from esagg._networks._network import NOMINAL, PypsaNetwork, copy_of, static
+from esagg._networks._places import with_series
 from esagg._networks._result import SHEDDING, SolvedNetwork, assets, priced_sizes
 from esagg._networks._solve import solved
 from esagg._networks._spreading import carried_back
 from esagg.errors import InputError
-from esagg.io import LOST_LOAD
+from esagg.io import ELECTRIC, LOST_LOAD
 from esagg.optimize import EXACT, deploy
 
 
@@ -21,6 +23,7 @@ def _deploy(
     plan: SolvedNetwork | pd.Series | Any,
     system: Any,
     *,
+    repair: bool = False,
     lost_load_price: float | None = None,
     inner_lines: str = "optimised",
     solver: str = "auto",
@@ -37,7 +40,23 @@ def _deploy(
     _allow_shedding(network, price)
     if isinstance(plan, SolvedNetwork):
         options = {name: value for name, value in plan.options.items() if name != "snapshots"} | options
-    return solved(network, options, partial(_fix, table), gap=gap, solver=solver)
+    table["grows"] = _dispatchable(system, table) & repair
+    real = solved(network, options, partial(_fix, table), gap=gap, solver=solver)
+    keys = ["component", "asset"]
+    built = table[keys].join(assets(network).set_index(keys)["capacity"], on=keys)["capacity"]
+    return replace(real, added=(built - table["capacity"]).where(table["grows"], 0.0).clip(lower=0).rename("added"))
+
+
+def _dispatchable(network: Any, table: pd.DataFrame) -> pd.Series:
+    """Generators that have no series or that emit, and links that turn one carrier into another that has demand."""
+    generators, links = static(network, "Generator"), static(network, "Link")
+    emits = generators["carrier"].map(static(network, "Carrier")["co2_emissions"]) > 0
+    plants = generators.index[emits | ~generators.index.isin(with_series(network, "Generator", "p_max_pu"))]
+    carriers = static(network, "Bus")["carrier"].replace(dict.fromkeys(ELECTRIC, "AC"))
+    taken, made = links["bus0"].map(carriers), links["bus1"].map(carriers)
+    converters = links.index[(taken != made) & made.isin(["AC", *static(network, "Load")["bus"].map(carriers)])]
+    is_plant = (table["component"] == "Generator") & table["asset"].isin(plants)
+    return table["extendable"] & (is_plant | ((table["component"] == "Link") & table["asset"].isin(converters)))
 
 
 def _planned(plan: Any, network: Any, table: pd.DataFrame) -> pd.Series:
@@ -74,12 +93,21 @@ def _fix(table: pd.DataFrame, model: Any) -> None:
 
     One that costs nothing is no decision, and may grow as the full network needs.
     """
-    table = table.assign(most=table["capacity"].where(priced_sizes(model, table) != 0))
+    table = table.assign(most=table["capacity"].where((priced_sizes(model, table) != 0) & ~table["grows"]))
     for component, rows in table[table["extendable"]].groupby("component"):
         size = model.variables[f"{component}-{NOMINAL[str(component)]}"]
         given = rows.set_index("asset").reindex(size.indexes["name"])
         lower, upper = (size.labels.copy(data=given[name]) for name in ("capacity", "most"))
         size.update(lower=lower.fillna(size.lower), upper=upper.fillna(size.upper))
+
+
+def shedding_price(optimum: SolvedNetwork) -> float:
+    """A `lost_load_price` at which no plan beats a network's optimum by shedding: at least its highest price."""
+    network, prices = optimum.network, optimum.prices.where(lambda each: each < float("inf")).max()
+    if network.has_scenarios:  # PyPSA leaves their weights in its prices.
+        prices = prices.div(network.scenario_weightings["weight"].where(lambda each: each > 0), level="scenario")
+    at_loads = prices[prices.index.get_level_values(-1).isin(network.loads["bus"])]
+    return float(max([_usual_price(network), *at_loads.dropna()]))
 
 
 def _usual_price(network: Any) -> float:

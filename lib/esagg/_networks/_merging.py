@@ -11,30 +11,12 @@ import numpy as np
 import pandas as pd
 
 from esagg._networks._alike import averaged, fingerprints, kinds, limits, rules_of
-from esagg._networks._network import NOMINAL, copy_of, maps_of, note_map, static
+from esagg._networks._network import NOMINAL, maps_of, note_map, static
 from esagg._networks._places import dense, in_scenarios, with_series
-from esagg._networks._snapshots import input_series
 from esagg.system import Map, merged_names
 
 # For each asset that changes: the asset that it becomes, or None, and its share of what is added to that one.
 Members = dict[str, tuple[str | None, float]]
-
-
-def unsolved_copy(network: Any) -> Any:
-    """A copy without results, in which standard types are worked out."""
-    small = copy_of(network)
-    small.calculate_dependent_values()
-    small._objective = small._objective_constant = None
-    inputs = {(tables.name, attribute) for tables, attribute, _ in input_series(network)}
-    for tables in small.components:
-        outputs = tables.defaults[tables.defaults["status"] == "Output"]
-        for attribute in tables.static.columns.intersection(outputs.index):
-            tables.static[attribute] = outputs["default"][attribute]
-        for attribute, frame in list(tables.dynamic.items()):
-            if frame.shape[1] and (tables.name, attribute) not in inputs:
-                tables.dynamic[attribute] = frame.iloc[:, :0]
-    small.components["SubNetwork"].static = small.components["SubNetwork"].static.iloc[:0]
-    return small
 
 
 def note_members(small: Any, map: Map, members: Mapping[str, Members]) -> None:

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABCMeta
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -31,6 +32,32 @@ class PypsaNetwork(metaclass=ABCMeta):  # noqa: B024
 def copy_of(network: Any) -> Any:
     """Without the model of an earlier solve, which is large and may hold a solver that cannot be copied."""
     return copy.deepcopy(network, {id(network._model): None})
+
+
+def unsolved_copy(network: Any) -> Any:
+    """A copy without results, in which standard types are worked out."""
+    small = copy_of(network)
+    small.calculate_dependent_values()
+    small._objective = small._objective_constant = None
+    inputs = {(tables.name, attribute) for tables, attribute, _ in input_series(network)}
+    for tables in small.components:
+        outputs = tables.defaults[tables.defaults["status"] == "Output"]
+        for attribute in tables.static.columns.intersection(outputs.index):
+            tables.static[attribute] = outputs["default"][attribute]
+        for attribute, frame in list(tables.dynamic.items()):
+            if frame.shape[1] and (tables.name, attribute) not in inputs:
+                tables.dynamic[attribute] = frame.iloc[:, :0]
+    small.components["SubNetwork"].static = small.components["SubNetwork"].static.iloc[:0]
+    return small
+
+
+def input_series(network: Any) -> Iterator[tuple[Any, str, pd.DataFrame]]:
+    """Each component, attribute and frame that is no result of a solve. The user's own attributes count."""
+    for component in network.components:
+        for attribute, frame in list(component.dynamic.items()):
+            solved = attribute == "loss" or attribute.startswith("mu_")
+            if frame.shape[1] and not solved and component.defaults["status"].get(attribute) != "Output":
+                yield component, attribute, frame
 
 
 def static(network: Any, component: str) -> pd.DataFrame:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from esagg._common import dispatched_on, version_of
-from esagg._networks._network import PypsaNetwork
+from esagg._networks._network import PypsaNetwork, input_series
 from esagg._networks._sketch import _sketch
-from esagg._networks._snapshots import clock_of, input_series
+from esagg._networks._snapshots import clock_of
 from esagg.io import ELECTRIC
 from esagg.spatial import neighbours
 

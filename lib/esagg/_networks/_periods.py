@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from esagg._common import version_of
-from esagg._networks._network import PypsaNetwork, note_map
-from esagg._networks._snapshots import LEVELS, RAMPS, Merger, clock_of, input_series, names_where, series_of, set_series
+from esagg._networks._network import PypsaNetwork, input_series, note_map
+from esagg._networks._snapshots import LEVELS, RAMPS, Merger, clock_of, names_where, series_of, set_series
 from esagg.errors import InputError
 from esagg.temporal import PeriodMap, tick_stamps, ticks, whole_periods
 

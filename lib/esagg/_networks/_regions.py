@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from esagg._common import check_choice, listing, version_of
-from esagg._networks._merging import Members, drop, merge_assets, note_members, replace_rows, unsolved_copy
-from esagg._networks._network import NOMINAL, PypsaNetwork, static
+from esagg._networks._merging import Members, drop, merge_assets, note_members, replace_rows
+from esagg._networks._network import NOMINAL, PypsaNetwork, static, unsolved_copy
 from esagg._networks._places import bus_demand, bus_regions, ports, step_weights, with_series
 from esagg._networks._shared_limits import deduct_inner, pool_bus_limits
 from esagg.errors import InputError

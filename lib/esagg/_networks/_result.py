@@ -1,6 +1,6 @@
 """What solving, certifying or deploying a network gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from esagg._networks._network import NOMINAL, static
 from esagg._solvers import ModelResult
 from esagg.io import LOST_LOAD
-from esagg.optimize import regret_between
+from esagg.optimize import broken_down, regret_between
 
 # The carriers under which PyPSA, PyPSA-Eur, PyPSA-Earth and esagg let demand go unserved.
 SHEDDING = ("load", "Load", "load shedding", "load_shedding", LOST_LOAD)
@@ -21,10 +21,12 @@ class SolvedNetwork(ModelResult):
     Attributes:
         network: A copy, as `network.optimize()` leaves it.
         options: What its model was built with. `deploy` uses them again.
+        added: What a repair has built beyond the plan. It is empty unless the result is a deployment.
     """
 
     network: Any
     options: dict[str, Any]
+    added: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     @property
     def cost(self) -> float:
@@ -56,9 +58,30 @@ class SolvedNetwork(ModelResult):
             energy = energy.mul(network.scenario_weightings["weight"], level="scenario")
         return float(energy.sum())
 
+    @property
+    def breakdown(self) -> pd.Series:
+        """`cost` as the capital cost of each carrier, `operation` and the expected cost of `lost load`."""
+        network, table = self.network, assets(self.network)
+        carriers = table["carrier"].mask(table["carrier"] == "", table["component"])
+        running = (network.generators_t.p * network.get_switchable_as_dense("Generator", "marginal_cost")).fillna(0)
+        spent = objective_weights(network) @ running
+        if network.has_scenarios:
+            spent = spent.mul(network.scenario_weightings["weight"], level="scenario")
+        lost = (spent * network.generators["carrier"].isin(SHEDDING)).sum()
+        capital = priced_sizes(network.model, table) * table["capacity"]
+        return broken_down(self.cost, capital[(capital != 0) | ~carriers.isin(SHEDDING)], carriers, lost)
+
     def regret(self, deployed_cost: float) -> tuple[float, float]:
         """The least and the most by which a deployed cost lies above the optimum, as a share of it."""
         return regret_between(self.lower, self.upper, deployed_cost)
+
+
+def objective_weights(network: Any) -> pd.Series:
+    """What the objective multiplies each snapshot's operating cost by."""
+    weights = network.snapshot_weightings["objective"]
+    if network.has_investment_periods:
+        return weights.mul(network.investment_period_weightings["objective"], level=0)
+    return weights
 
 
 def assets(network: Any) -> pd.DataFrame:

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from esagg._common import check_count, listing, version_of
-from esagg._networks._merging import merge_assets, note_members, unsolved_copy
-from esagg._networks._network import PypsaNetwork, static
+from esagg._networks._merging import merge_assets, note_members
+from esagg._networks._network import PypsaNetwork, static, unsolved_copy
 from esagg._networks._places import over_time, step_weights, with_series
 from esagg.errors import InputError
 from esagg.technological import SiteMap, cluster_sites, group_profiles

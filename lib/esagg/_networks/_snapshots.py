@@ -9,22 +9,13 @@ import pandas as pd
 from scipy import sparse
 
 from esagg._common import listing, version_of
-from esagg._networks._network import NOMINAL, PypsaNetwork, copy_of
+from esagg._networks._network import PypsaNetwork, input_series, unsolved_copy
 from esagg.errors import InputError
 from esagg.temporal import Chronology, chronology, clock_hours
 
 # These speak of the moment at which a step ends.
 LEVELS = ("e_min_pu", "e_max_pu", "e_set", "state_of_charge_set")
 RAMPS = ("ramp_limit_up", "ramp_limit_down")
-
-
-def input_series(network: Any) -> Iterator[tuple[Any, str, pd.DataFrame]]:
-    """Each component, attribute and frame that is no result of a solve. The user's own attributes count."""
-    for component in network.components:
-        for attribute, frame in list(component.dynamic.items()):
-            solved = attribute == "loss" or attribute.startswith("mu_")
-            if frame.shape[1] and not solved and component.defaults["status"].get(attribute) != "Output":
-                yield component, attribute, frame
 
 
 def names_where(columns: pd.Index, holds: Any) -> list[str]:
@@ -101,7 +92,9 @@ class Merger:
 
     def merged(self, snapshots: pd.Index, ends: np.ndarray) -> Any:
         """The unsolved network on these snapshots. `ends` marks the ticks with which a step ends."""
-        small, inputs = _without_series(self.network), list(input_series(self.network))
+        small, inputs = unsolved_copy(self.network), list(input_series(self.network))
+        for component, attribute, frame in inputs:
+            small.components[component.name].dynamic[attribute] = frame.iloc[:, :0]
         small.set_snapshots(snapshots)
         small.snapshot_weightings = self.weights.groupby(self.target).sum().set_axis(small.snapshots)
         for component, attribute, frame in inputs:
@@ -154,18 +147,6 @@ class Merger:
     def warn(self) -> None:
         if lines := [f"\n- {what}: {listing(dict.fromkeys(names), 3)}" for what, names in self.cautions.items()]:
             warn("On fewer snapshots, these hold only roughly:" + "".join(lines), stacklevel=4)
-
-
-def _without_series(network: Any) -> Any:
-    small = copy_of(network)
-    small._objective = small._objective_constant = None
-    for component in small.components:
-        for attribute, frame in list(component.dynamic.items()):
-            component.dynamic[attribute] = frame.iloc[:, :0]
-        if component.name in NOMINAL:
-            component.static[f"{NOMINAL[component.name]}_opt"] = 0.0
-    small.components["GlobalConstraint"].static["mu"] = 0.0
-    return small
 
 
 def series_of(network: Any, attribute: str, idle: float) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -20,7 +20,7 @@ def _apply(steps: StepMap, network: Any, /) -> Any:
     starts, target = np.array(steps.starts), steps.labels.to_numpy()
     merger = Merger(network, np.arange(len(hours)), target, np.ones(len(hours), bool))
     small = merger.merged(network.snapshots[starts], np.diff(target, append=-1) != 0)
-    if len(steps) < steps.n_steps:
+    if len(steps) < steps.n_steps and not steps.all_losses:
         _keep_first_losses(network, small, starts)
     note_map(small, steps)
     merger.warn()

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from esagg._networks import cost_parts, outline, shedding_price
+from esagg._choosing import work
+from esagg._networks import outline, shedding_price
 from esagg.study._baselines import baselines
 from esagg.study._lab import copy_study, open_lab
 from esagg.study._notebook import Notebook, find_notebooks
@@ -22,7 +23,6 @@ from esagg.study._run import NotebookError, run
 __all__ = [
     "NotebookError",
     "baselines",
-    "cost_parts",
     "finding",
     "handed_over",
     "in_parallel",
@@ -36,6 +36,7 @@ __all__ = [
     "shedding_price",
     "sweep",
     "verdict",
+    "work",
 ]
 
 

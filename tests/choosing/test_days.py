@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import esagg
+from esagg._choosing._outcome import outcome_of
 from esagg._choosing._quadrature import nearest_groups, weighted_periods
-from esagg._choosing._rents import rents
 from synthetic import limited_system, one_town, plant, random_system, table
 
 SEEDS = st.integers(0, 10_000)
@@ -22,7 +22,7 @@ def test_at_the_optimum_what_is_built_earns_its_capital_cost(seed, n_scenarios, 
     system = random_system(seed, n_scenarios=n_scenarios, step=step, co2_price=80)
     plan, parts = esagg.solve(system, solver="highs"), system.components
     chances = [1.0] if system.probabilities is None else system.probabilities.to_numpy()
-    earned = chances @ rents(plan).sum(axis=1) / parts["capital_cost"]
+    earned = chances @ outcome_of(plan).rents.sum(axis=1) / parts["capital_cost"]
     room = (plan.capacities < parts["max_capacity"] - 1e-6) & ~parts["technology"].isin(["pv", "wind"])
     built = plan.capacities > parts["existing"] + 1e-6
     assert (room & built).sum() > 2

@@ -1,0 +1,152 @@
+"""`reduce` on five systems: the search, other ways to the same regret, and variants that the search did not see.
+
+Only `search` is timed. A system's rows replace its earlier ones.
+"""
+
+import argparse
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tsam
+
+import esagg
+from cases import system_named
+from esagg import study
+from esagg._choosing._reference import applied
+from esagg._choosing._sizes import counts
+from esagg.system import KINDS
+from esagg.temporal import chronology
+from harness import HERE, real_data, report
+from real_networks import new_england, shared_network
+
+SYSTEMS: dict[str, Callable[[], Any]] = {
+    "europe": lambda: system_named("europe"),
+    "new-england": lambda: new_england(real_data(), by_county=True),
+    "eur-italy": lambda: shared_network(real_data(), "eur-italy"),
+    "2016 eight": lambda: system_named("2016 eight"),
+    "germany": lambda: esagg.cluster_sites(whole := esagg.load_example("germany", level="states"), 10).apply(whole),
+}
+REGRETS = (0.01, 0.02, 0.05)
+GAP = 1e-3
+HOURS = (24, 12, 8, 6, 4, 3, 2)  # the mean length of a rival's steps
+N_VARIANTS, MOVED = 10, 0.3
+MAPS = HERE.parent / "runs" / "shrinking"  # from `search` to `variants`
+
+
+def timed(job: Callable[[], Any]) -> tuple[Any, float]:
+    started = perf_counter()
+    return job(), perf_counter() - started
+
+
+def solver_seconds(model: Any) -> float:
+    """For a network, without PyPSA's building and writing back."""
+    plan = esagg.solve(model, gap=GAP)
+    return plan.seconds if isinstance(model, esagg.System) else plan.history["seconds"].iloc[-1]
+
+
+def search(name: str, full: Any) -> Iterator[dict[str, Any]]:
+    _, certificate_seconds = timed(partial(esagg.certify, full, GAP, progress=False))
+    full_seconds = solver_seconds(full)
+    for allowed in REGRETS:
+        found, seconds = timed(partial(esagg.reduce, full, allowed))
+        for old in (MAPS / name / str(allowed)).glob("*.json"):
+            old.unlink()
+        for number, each in enumerate(found.maps):
+            esagg.write_map(each, MAPS / name / str(allowed) / f"{number}.json")
+        yield {
+            "allowed_pct": 100 * allowed,
+            **{"least_pct": 100 * found.regret[0], "most_pct": 100 * found.regret[1]},
+            "proven": found.certificate.status == found.deployment.status == "proven",
+            **counts(found.system),
+            "work_pct": 100 * study.work(found.system) / study.work(full),
+            "trials": len(found.trials) - 1,
+            "speed_up": full_seconds / np.median([solver_seconds(found.system) for _ in range(3)]),
+            "search_in_certificates": seconds / certificate_seconds,
+            **{"full_seconds": full_seconds, "certificate_seconds": certificate_seconds},
+        }
+
+
+def regret_of(small: Any, full: Any, proof: Any) -> float:
+    """The middle of its bracket, which is about twice the gap wide."""
+    shedding = {} if isinstance(full, esagg.System) else {"lost_load_price": study.shedding_price(proof)}
+    real = esagg.deploy(esagg.solve(small, gap=GAP / 10), full, gap=GAP, **shedding)
+    return (real.lower + real.cost) / (proof.lower + proof.upper) - 1
+
+
+def evenly(series: pd.DataFrame, hours: int) -> esagg.StepMap:
+    return esagg.StepMap.even(len(series), hours)
+
+
+def tsam_segments(series: pd.DataFrame, hours: int) -> esagg.StepMap:
+    """The whole year as one period, as PyPSA-Eur segments it."""
+    segments = tsam.SegmentConfig(len(series) // hours)
+    result = tsam.aggregate(series, 1, period_duration=len(series), segments=segments)
+    lengths = np.array(result.segment_durations[0])
+    return esagg.StepMap(tuple(lengths.cumsum() - lengths), len(series))
+
+
+def tsam_days(series: pd.DataFrame, hours: int) -> esagg.PeriodMap:
+    """tsam chooses the numbers of days and segments, and the groups. Their duration curves are kept."""
+    cluster = tsam.ClusterConfig(representation="distribution")
+    tuned = tsam.tuning.find_optimal_combination(series, 1 / hours, cluster=cluster, show_progress=False)
+    return esagg.PeriodMap.from_labels(tuned.best_result.cluster_assignments, series, n_segments=tuned.n_segments)
+
+
+def rivals(name: str, full: Any) -> Iterator[dict[str, Any]]:
+    """From the coarsest size on, until the least of the regrets is reached."""
+    proof, series = esagg.certify(full, GAP, progress=False), chronology(full, name).series
+    series = series.set_axis(pd.date_range("2030", periods=len(series), freq="h")).loc[:, lambda each: each.std() > 0]
+    for method in (evenly, tsam_segments, tsam_days):
+        for hours in HOURS:
+            small = method(series, hours).apply(full)
+            regret, sizes = regret_of(small, full, proof), counts(small)
+            share = study.work(small) / study.work(full)
+            yield {"method": method.__name__, **sizes, "work_pct": 100 * share, "regret_pct": 100 * regret}
+            if regret <= min(REGRETS):
+                break
+
+
+def with_other_costs(full: Any, seed: int) -> Any:
+    """Each technology's capital cost is moved by a factor of its own."""
+    random = np.random.default_rng(seed)
+    factor = cache(lambda _: random.uniform(1 - MOVED, 1 + MOVED))
+    if isinstance(full, esagg.System):
+        costs = full.components["capital_cost"] * full.components["technology"].map(factor)
+        return full.replace(
+            **{kind: (rows := getattr(full, kind)).assign(capital_cost=costs[rows.index]) for kind in KINDS}
+        )
+    variant = full.copy()
+    for rows in (each.static for each in variant.components if "capital_cost" in each.static):
+        rows["capital_cost"] *= rows["carrier"].map(factor).astype(float) if "carrier" in rows else factor("")
+    return variant
+
+
+def variants(name: str, full: Any) -> Iterator[dict[str, Any]]:
+    if not (paths := sorted((MAPS / name / "0.02").glob("*.json"))):
+        raise SystemExit(f"Run the search on {name} first.")
+    for seed in range(N_VARIANTS):
+        variant = with_other_costs(full, seed)
+        small, proof = applied(map(esagg.read_map, paths), variant), esagg.certify(variant, GAP, progress=False)
+        yield {"seed": seed, "regret_pct": 100 * regret_of(small, variant, proof)}
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (search, rivals, variants)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("systems", nargs="*", default=list(SYSTEMS))
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    esagg.solve(system_named("europe/24"))  # loads the compiled code
+    for name in arguments.systems:
+        rows = [{"system": name} | row for row in parts[arguments.part](name, SYSTEMS[name]())]
+        path = HERE / "results" / f"shrinking_{arguments.part}.csv"
+        earlier = pd.read_csv(path).drop(columns=["machine", "versions"]).to_dict("records") if path.exists() else []
+        report([*(row for row in earlier if row["system"] != name), *rows], path.stem, "tsam", "pypsa")
