@@ -76,8 +76,8 @@ def test_names_stay_text(form, name, tmp_path_factory):
 def test_a_netcdf_file_of_a_newer_format_is_refused_by_name(tmp_path):
     esagg.write_system(one_town(), tmp_path / "system.nc")
     with netCDF4.Dataset(tmp_path / "system.nc", "a") as file:
-        file.esagg_settings = json.dumps({"format": 2})
-    with pytest.raises(esagg.InputError, match=r"system\.nc has format 2"):
+        file.esagg_settings = json.dumps({"format": 3})
+    with pytest.raises(esagg.InputError, match=r"system\.nc has format 3"):
         esagg.read_system(tmp_path / "system.nc")
 
 
@@ -100,7 +100,7 @@ def test_the_smallest_folder_is_two_files(tmp_path):
         ("generators.csv", "name,region\nx,a\n", r"generators.csv: the column 'technology' is missing"),
         ("system.toml", "co2_prize = 3", "Did you mean 'co2_price'"),
         ("system.toml", "co2_price = ", "not valid TOML"),
-        ("system.toml", "format = 2", "has format 2"),
+        ("system.toml", "format = 3", "has format 3"),
         ("regions.geojson", "{", "cannot be read as polygons"),
         ("regions.geojson", "<OGRVRTDataSource/>", "another format than its name says"),
     ],

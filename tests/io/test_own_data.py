@@ -93,7 +93,7 @@ def test_options_for_all_files_and_their_mistakes(folder):
         ("[reading.generators]\nscale = 1", "'scale' is not known"),
         ("[reading.demand]\nfill = 1", "fill"),
         ("reading = 1", "must be a section"),
-        ("format = 2\n[reading]\nnew = 1", "has format 2"),
+        ("format = 3\n[reading]\nnew = 1", "has format 3"),
     ]:
         with pytest.raises(esagg.InputError, match=rf"system\.toml.*{message}"):
             folder(system_toml=text)

@@ -19,6 +19,7 @@ _OPERATION = {
     "backward": "line",
     "charge": "store",
     "discharge": "store",
+    "received": "reservoir",
 }
 
 
@@ -38,6 +39,7 @@ class _Result:
         operation: MW of `unserved` and `spilled` by carrier and region, `output` of the generators that cost
             something to run (the others give all that is available), `taken` by converters, `forward` and
             `backward` on lines, and `charge` and `discharge` of the stores that have losses or a power limit.
+            The other stores have `released`, by `lossless_store`. `received` is the inflow that a `reservoir` takes in.
         levels: MWh in each `store` at the end of each step. Representative periods are laid out in the year's
             sequence, over `hour`.
         water_values: Euros that one more MWh in each store would save, laid out as `levels`.
@@ -134,6 +136,11 @@ def result_fields(model: ExpansionModel, solution: Solution) -> dict[str, Any]:
         "spilled": _by_bus(model, rows.copy(data=surplus[rows.to_numpy()])),
     }
     operation |= {name: _by_name(model, values[name], dim) for name, dim in _OPERATION.items() if name in values}
+    if model.released is not None:
+        stores, terms = model.released
+        power: Any = sum(labels.copy(data=solution.values[labels.to_numpy()]) * factor for factor, labels in terms)
+        released = xr.DataArray(power.transpose(*rows.dims[:-1], "component"), {"component": stores})
+        operation["released"] = _by_name(model, released, "lossless_store")
     yearly, emitted = model.probability * model.hours, 0.0
     if "output" in values:
         co2 = model.table("generators")["co2"][values["output"].indexes["component"]]

@@ -83,11 +83,19 @@ class RegionMap:
             shapes = shapes[["geometry"]].set_geometry(shapes.make_valid()).dissolve(new_region.rename("region"))
         return system.replace(
             demand=demand,
+            inflow=self._merged_inflow(system),
             geometry=system.geometry if (new_region == new_region.index).all() else shapes,
             maps=(*system.maps, self),
             peak_factors=peak_factors(system.peak_demand.groupby(new_region).sum(), demand),
             **{kind: merging.table() for kind, merging in self._mergings(system).items()},
         )
+
+    def _merged_inflow(self, system: System) -> xr.DataArray | None:
+        if not (inflow := system.inflow).size:
+            return None
+        names = self._new_names(system)[inflow.indexes["store"]]
+        summed = inflow.groupby(xr.DataArray(names.to_numpy(object), dims="store", name="group")).sum()
+        return summed.rename(group="store").sel(store=list(names.unique()))
 
     def _carry_back(self, capacities: pd.Series, system: System) -> pd.Series:
         """Lines inside a group get NaN."""
@@ -141,7 +149,11 @@ class RegionMap:
                 merges &= (table["land"] == "") & ~table.index.isin(system.availability.indexes["generator"])
                 alike["renewable"] = table["renewable"].fillna(table["co2"] == 0).astype(float)
             if kind == "stores":
-                alike["unrated"] = table["hours"].isna()
+                alike["unrated"], alike["charges"] = table["hours"].isna(), table["charge_efficiency"] > 0
+                # Inflow adds up only where it yields the same, and where it need not be divided among parts.
+                is_fed = table.index.isin(system.inflow.indexes["store"])
+                alike["yields"] = table["discharge_efficiency"].where(is_fed, 0.0)
+                merges &= ~is_fed | (table["existing"] == table["max_capacity"])
             alike["credited"] = table.filter(["capacity_credit"]).notna().any(axis=1)
             alike["alone"] = table.index.where(~merges, "")
             groups.append(

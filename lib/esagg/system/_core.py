@@ -42,6 +42,7 @@ class System:
             DataArrays over `time` and `region` serve too, and may add `scenario`.
         generators, converters, stores, lines: One row a component, with the columns of the folder form.
         availability: Time by generator, 0 to 1, perhaps by `scenario`. Generators left out are always available.
+        inflow: Time by store, in MW, perhaps by `scenario`. What a store cannot hold is spilled at no cost.
         geometry: Polygons with a `region` column.
         lost_load_price: Euros a MWh of unserved demand.
         co2_price: Euros a tonne.
@@ -65,6 +66,7 @@ class System:
     maps: tuple[Map, ...]
     _demand: xr.DataArray
     _availability: xr.DataArray
+    _inflow: xr.DataArray
     _tables: dict[str, pd.DataFrame]
     _geometry: "GeoDataFrame | None"
     _probabilities: pd.Series | None
@@ -77,6 +79,7 @@ class System:
         demand: _series.Demand,
         generators: pd.DataFrame,
         availability: _series.Series | None = None,
+        inflow: _series.Series | None = None,
         converters: pd.DataFrame | None = None,
         stores: pd.DataFrame | None = None,
         lines: pd.DataFrame | None = None,
@@ -103,11 +106,13 @@ class System:
             raise InputError(
                 f"Each component needs a name of its own, but {listing(names[names.duplicated()])} repeats."
             )
-        profiles = _series.checked_availability(availability, time, tables["generators"].index)
-        scenarios = _series.common_scenarios(load, profiles)
+        profiles = _series.checked_profiles(availability, "availability", time, tables["generators"].index)
+        water = _series.checked_profiles(inflow, "inflow", time, tables["stores"].index)
+        scenarios = _series.common_scenarios(load, profiles, water)
         vars(self).update(
             _demand=_series.over_scenarios(load, scenarios),
             _availability=_series.over_scenarios(profiles, scenarios),
+            _inflow=_series.over_scenarios(water, scenarios),
             _tables=tables,
             _geometry=None if geometry is None else checked_geometry(geometry, regions),
             _probabilities=_checked_probabilities(probabilities, scenarios),
@@ -140,6 +145,11 @@ class System:
     def availability(self) -> xr.DataArray:
         """Output a MW over ([scenario,] time, generator), for the generators that have a series."""
         return self._described(self._availability, "availability", "1")
+
+    @property
+    def inflow(self) -> xr.DataArray:
+        """MW over ([scenario,] time, store), for the stores that have any."""
+        return self._described(self._inflow, "inflow", "MW")
 
     def _described(self, array: xr.DataArray, name: str, units: str) -> xr.DataArray:
         source = {"provenance": self._provenance[name]} if name in self._provenance else {}
@@ -204,22 +214,23 @@ class System:
         return pd.Index(dict.fromkeys(named), name="carrier", dtype=object)
 
     def series(self) -> pd.DataFrame:
-        """Every series as a column: `demand:<region>`, `demand_<carrier>:<region>` and generators by name.
+        """Each series as a column: `demand:<region>`, `demand_<carrier>:<region>`, a generator, or `inflow:<store>`.
 
         With scenarios, each name ends in `@<scenario>`.
         """
         steps, columns = len(self.timeline), self.series_kinds().index
-        arrays = (self._demand, self._availability)
+        arrays = (self._demand, self._availability, self._inflow)
         values = np.hstack([array.transpose("time", ...).to_numpy().reshape(steps, -1) for array in arrays])
         return pd.DataFrame(values, self.timeline.index.tz_localize("UTC"), columns, copy=False)
 
     def series_kinds(self) -> pd.Series:
-        """For each column of `series()`: `demand`, `demand_<carrier>`, or the generator's technology."""
+        """For each column of `series()`: `demand`, `demand_<carrier>`, the generator's technology, or `inflow`."""
         suffixes = [""] if self._probabilities is None else [f"@{name}" for name in self._probabilities.index]
         demands = ["demand" if name == ELECTRICITY else f"demand_{name}" for name in self._demand.indexes["carrier"]]
         technology = self._tables["generators"]["technology"][self._availability.indexes["generator"]]
         pairs = [(f"{kind}:{region}{end}", kind) for end in suffixes for kind in demands for region in self.regions]
         pairs += [(f"{name}{end}", kind) for end in suffixes for name, kind in technology.items()]
+        pairs += [(f"inflow:{name}{end}", "inflow") for end in suffixes for name in self._inflow.indexes["store"]]
         names, kinds = zip(*pairs, strict=True)
         return pd.Series(kinds, index=pd.Index(names, name="series"), name="kind")
 
@@ -243,6 +254,7 @@ class System:
         return self.replace(
             demand=self._demand.sel(region=kept),
             availability=self._availability.isel(generator=profiles),
+            inflow=self._inflow.isel(store=self._inflow.indexes["store"].isin(tables["stores"].index)),
             geometry=None if self._geometry is None else self._geometry[self._geometry.index.isin(kept)],
             **tables,
         )
@@ -258,6 +270,7 @@ class System:
         return self.replace(
             demand=self._demand.isel(time=steps),
             availability=self._availability.isel(time=steps),
+            inflow=self._inflow.isel(time=steps),
             timeline=replace(time, index=time.index[steps], durations=time.durations[steps], loss_hours=loss_hours),
         )
 
@@ -268,6 +281,7 @@ class System:
             and (self.reserve_margin is None or self.peak_demand.equals(other.peak_demand))
             and self._demand.equals(other._demand)
             and self._availability.equals(other._availability)
+            and self._inflow.equals(other._inflow)
             and all(self._tables[kind].equals(other._tables[kind]) for kind in KINDS)
             and np.array_equal(np.asarray(self._probabilities), np.asarray(other._probabilities))
             and same_geometry(self._geometry, other._geometry)

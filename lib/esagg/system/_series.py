@@ -1,4 +1,4 @@
-"""Demand and availability as labelled, read-only arrays, and their checks."""
+"""Demand, availability and inflow as labelled, read-only arrays, and their checks."""
 
 from collections.abc import Mapping
 from typing import TypeAlias
@@ -41,16 +41,17 @@ def checked_demand(demand: Demand) -> xr.DataArray:
     return read_only(joined.transpose(..., "time", "carrier", "region"))
 
 
-def checked_availability(availability: Series | None, time: pd.DatetimeIndex, generators: pd.Index) -> xr.DataArray:
-    """Availability over ([scenario,] time, generator), for the generators that have a series."""
-    array = _labelled(pd.DataFrame(index=time) if availability is None else availability, "generator", "availability")
-    check_same_time("demand", time, "availability", array.indexes["time"])
-    unknown = array.indexes["generator"].difference(generators, sort=False)
+def checked_profiles(series: Series | None, what: str, time: pd.DatetimeIndex, names: pd.Index) -> xr.DataArray:
+    """`what` is "availability" or "inflow", over ([scenario,] time, component), for those of `names` that have one."""
+    across, most = {"availability": ("generator", 1.0), "inflow": ("store", np.inf)}[what]
+    array = _labelled(pd.DataFrame(index=time) if series is None else series, across, what)
+    if what == "inflow" and not array.size:  # as when only the other series are replaced
+        array = _labelled(pd.DataFrame(index=time), across, what)
+    check_same_time("demand", time, what, array.indexes["time"])
+    unknown = array.indexes[across].difference(names, sort=False)
     if len(unknown):
-        raise InputError(
-            f"availability: {listing(unknown)} is not the name of a generator. {suggestion(unknown[0], generators)}"
-        )
-    _check_values(array, "generator", "availability", most=1.0)
+        raise InputError(f"{what}: {listing(unknown)} is not the name of a {across}. {suggestion(unknown[0], names)}")
+    _check_values(array, across, what, most)
     return read_only(array)
 
 
@@ -168,8 +169,9 @@ def _check_values(array: xr.DataArray, across: str, what: str, most: float) -> N
     if (missing := ~np.isfinite(values).all(axis=tuple(range(values.ndim - 2)))).any():
         gaps = describe_gaps(missing, array.indexes["time"], array.indexes[across], "is missing or infinite")
         raise InputError(f"{what}: {gaps}. {'Correct' if np.isinf(values).any() else 'Fill'} the gaps first.")
+    advice = {"region": "Model a feed-in as a generator.", "store": "Model evaporation as a standing_loss."}
     problems = (
-        (values < 0, "is negative", "Model a feed-in as a generator." if np.isinf(most) else "It runs from 0 to 1."),
+        (values < 0, "is negative", advice.get(across, "It runs from 0 to 1.")),
         (values > most, "is above 1", _above_one(float(values.max()))),
     )
     wrong, problem, way_out = next(each for each in problems if each[0].any())

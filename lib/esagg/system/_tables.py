@@ -28,6 +28,7 @@ class Number:
 NOT_NEGATIVE = pd.Interval(0, np.inf, closed="left")
 POSITIVE = pd.Interval(0, np.inf, closed="neither")
 EFFICIENCY = pd.Interval(0, 1, closed="right")
+SHARE = pd.Interval(0, 1, closed="both")
 LOSS = pd.Interval(0, 1, closed="left")
 
 _EVERY: dict[str, Text | Number] = {
@@ -45,7 +46,7 @@ COLUMNS: dict[str, dict[str, Text | Number]] = {
         **_EVERY,
         "marginal_cost": Number(0.0),
         "co2": Number(0.0),
-        "renewable": Number(np.nan, pd.Interval(0, 1, closed="both")),
+        "renewable": Number(np.nan, SHARE),
         "land": Text(""),
         "x": Number(np.nan),
         "y": Number(np.nan),
@@ -63,7 +64,7 @@ COLUMNS: dict[str, dict[str, Text | Number]] = {
         "carrier": Text(ELECTRICITY),
         **_EVERY,
         "hours": Number(np.nan, POSITIVE),
-        "charge_efficiency": Number(1.0, EFFICIENCY),
+        "charge_efficiency": Number(1.0, SHARE),
         "discharge_efficiency": Number(1.0, EFFICIENCY),
         "standing_loss": Number(0.0, LOSS),
     },

@@ -26,11 +26,19 @@ def with_fewer_steps(system: System, by: Map, timeline: Timeline, reduce: Callab
         values = values.reshape(len(timeline), *array.shape[1:])
         return xr.DataArray(values, {**array.indexes, "time": timeline.index}, array.dims)
 
-    demand = shortened(system.demand)
+    def energy(array: xr.DataArray, time: Timeline) -> xr.DataArray:
+        return (array * xr.Variable("time", time.weights)).sum("time")
+
+    # Medoids do not keep a series' sum, and a year's inflow decides too much to be left to them.
+    demand, inflow, whole = shortened(system.demand), shortened(system.inflow), energy(system.inflow, system.timeline)
+    if not np.allclose(energy(inflow, timeline), whole, rtol=1e-12):
+        shape = inflow.where(energy(inflow, timeline) > 0, 1.0)
+        inflow = shape * (whole / energy(shape, timeline))
     return system.replace(
         demand=demand,
         peak_factors=peak_factors(system.peak_demand, demand),
         availability=shortened(system.availability),
+        inflow=inflow,
         timeline=timeline,
         maps=(*system.maps, by),
     )

@@ -12,6 +12,7 @@ from esagg.io._pypsa._balances import LOST_LOAD, SPILL, earning_by_surplus
 from esagg.io._pypsa._files import using_pypsa
 from esagg.io._pypsa._network_axes import unused
 from esagg.io._stored._settings import settings_record
+from esagg.io._stored._version import FORMAT
 from esagg.system import ELECTRICITY, System
 
 
@@ -87,7 +88,7 @@ class _Builder:
         self._add_limits()
         self._add_all()
         periods = {} if time.periods is None else {"period_of_step": time.periods.tolist()}
-        network.meta = {"esagg": settings_record(system) | periods}
+        network.meta = {"esagg": settings_record(system) | periods | {"format": FORMAT}}
         self._set_scenarios_and_series()
         return network
 
@@ -249,6 +250,7 @@ class _Builder:
             max_hours=units["hours"],
             efficiency_store=units["charge_efficiency"],
             efficiency_dispatch=units["discharge_efficiency"],
+            p_min_pu=-1.0 * (units["charge_efficiency"] > 0),
             cyclic_state_of_charge=True,
             **_sizes(units, per_unit=units["hours"]),
         )
@@ -272,6 +274,19 @@ class _Builder:
             e_cyclic=True,
             **_sizes(stores, "e"),
         )
+        self._add_inflow(units.index, stores)
+
+    def _add_inflow(self, units: pd.Index, stores: pd.DataFrame) -> None:
+        """A Store has no inflow, so a free generator at its bus gives it."""
+        inflow = self.system.inflow
+        names = inflow.indexes["store"]
+        if names.isin(units).any():
+            self._keep_series("storage_units", "inflow", inflow.isel(store=names.isin(units)), names[names.isin(units)])
+        peak = inflow.max(inflow.dims[:-1]).to_series() if inflow.size else pd.Series(0.0, names)
+        if (fed := names.isin(stores.index) & (peak > 0).to_numpy()).any():
+            rivers, own = unused((f"{name} inflow" for name in names[fed]), self.taken), stores.loc[names[fed]]
+            self._add("Generator", pd.Index(rivers), bus=own["bus"], carrier=own["technology"], p_nom=peak[fed])
+            self._keep_series("generators", "p_max_pu", inflow.isel(store=fed) / peak[fed].to_numpy(), rivers)
 
     def _add_limits(self) -> None:
         system = self.system

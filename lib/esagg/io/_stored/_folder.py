@@ -23,7 +23,7 @@ from esagg.io._reading._limits import check_limit, read_bytes
 from esagg.io._stored._folder_options import FolderReader
 from esagg.io._stored._maps import read_map, write_map
 from esagg.io._stored._settings import settings_record, steps_table, system_arguments
-from esagg.io._stored._version import FORMAT, check_format
+from esagg.io._stored._version import FORMAT, SYSTEM_FORMAT, check_format
 from esagg.system import COLUMNS, ELECTRICITY, HOUR, KINDS, System, Timeline, check_same_time, utc_index
 
 if TYPE_CHECKING:
@@ -32,9 +32,10 @@ if TYPE_CHECKING:
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 # With the bytes that each starts with. GDAL would open any format under any name, even one that points to other files.
 _POLYGON_FILES = {"regions.geojson": b"{", "regions.gpkg": b"SQLite format 3", "regions.shp": b"\0\0\x27\x0a"}
+_PROFILES = {"availability": "generator", "inflow": "store"}
 _PEAK_FACTORS = "maps/peak_factors.toml"
 _OWN_FILES = (
-    *(f"{name}.csv" for name in (*KINDS, "demand", "demand_*", "availability", "steps")),
+    *(f"{name}.csv" for name in (*KINDS, "demand", "demand_*", *_PROFILES, "steps")),
     *_POLYGON_FILES,
     "maps/[0-9]*.json",
     _PEAK_FACTORS,
@@ -43,7 +44,7 @@ _OWN_FILES = (
 
 def read_folder(folder: Path) -> System:
     settings = _read_settings(folder / "system.toml")
-    check_format(settings.get("format", FORMAT), folder / "system.toml")
+    check_format(settings.get("format", FORMAT), folder / "system.toml", SYSTEM_FORMAT)
     files = _tables_in(folder)
     if "generators" not in files or not any(part.startswith("demand") for part in files):
         if (folder / "buses.csv").exists():
@@ -59,8 +60,7 @@ def read_folder(folder: Path) -> System:
     arguments["demand"] = {
         carrier: _read_array(reader, part, "region") for carrier, part in _demands(files, arguments).items()
     }
-    if "availability" in files:
-        arguments["availability"] = _read_array(reader, "availability", "generator")
+    arguments |= {part: _read_array(reader, part, across) for part, across in _PROFILES.items() if part in files}
     maps = [read_map(path) for path in sorted(folder.glob("maps/[0-9]*.json"))]
     arguments["peak_factors"] = _read_settings(folder / _PEAK_FACTORS)
     geometry = _read_polygons(folder)
@@ -96,7 +96,7 @@ def _tables_in(folder: Path) -> dict[str, Path]:
         raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from error
     for path in paths:
         part, joint, carrier = path.stem.partition("_")
-        if part.lower() in (("demand",) if joint else (*KINDS, "demand", "availability", "steps")):
+        if part.lower() in (("demand",) if joint else (*KINDS, "demand", *_PROFILES, "steps")):
             found.setdefault(part.lower() + joint + carrier, []).append(path)
     files = {}
     for part, paths in found.items():
@@ -134,8 +134,9 @@ def write_folder(system: System, folder: Path) -> None:
         for carrier in system.demand.indexes["carrier"]:
             name = "demand" if carrier == ELECTRICITY else f"demand_{quote(carrier, safe='')}"
             _write_array(system.demand.sel(carrier=carrier, drop=True), scratch / f"{name}.csv")
-        if system.availability.size:
-            _write_array(system.availability, scratch / "availability.csv")
+        for part in _PROFILES:
+            if getattr(system, part).size:
+                _write_array(getattr(system, part), scratch / f"{part}.csv")
         for kind in KINDS:
             table = getattr(system, kind)
             if len(table) or kind == "generators" or len(table.columns) > len(COLUMNS[kind]):

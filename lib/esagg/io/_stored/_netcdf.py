@@ -14,14 +14,13 @@ from esagg.errors import InputError
 from esagg.io._reading._limits import check_limit
 from esagg.io._stored._maps import map_from_record, map_record
 from esagg.io._stored._settings import settings_record, steps_table, system_arguments
-from esagg.io._stored._version import check_format
+from esagg.io._stored._version import SYSTEM_FORMAT, check_format
 from esagg.system import KINDS, System
 
 
 def write_netcdf(system: System, path: Path) -> None:
-    dataset = xr.Dataset({"demand": system.demand})
-    if system.availability.size:
-        dataset["availability"] = system.availability
+    series = [each for each in (system.demand, system.availability, system.inflow) if each.size]
+    dataset = xr.Dataset({each.name: each for each in series})
     tables = {kind: getattr(system, kind).reset_index() for kind in KINDS}
     tables["steps"] = steps_table(system.timeline)
     if (geometry := system.geometry) is not None:
@@ -35,7 +34,7 @@ def write_netcdf(system: System, path: Path) -> None:
     dataset.attrs["esagg_settings"] = json.dumps(settings_record(system))
     dataset.attrs["esagg_maps"] = json.dumps([map_record(each) for each in system.maps])
     dataset.attrs["esagg_peak_factors"] = json.dumps(dict(system.peak_factors))
-    compressed = {name: {"zlib": True, "complevel": 1} for name in ("demand", "availability") if name in dataset}
+    compressed = {each.name: {"zlib": True, "complevel": 1} for each in series}
     with replacing_file(path) as scratch:
         dataset.to_netcdf(scratch, engine="netcdf4", encoding=compressed)
 
@@ -58,7 +57,7 @@ def load_dataset(path: Path, advice: str = "A system is a folder or a .nc file."
 def system_of_dataset(dataset: xr.Dataset, path: Path) -> System:
     try:
         settings = json.loads(dataset.attrs["esagg_settings"])
-        check_format(settings.get("format"), path)
+        check_format(settings.get("format"), path, SYSTEM_FORMAT)
         return System(**_arguments(dataset, settings, path))
     except InputError:
         raise
@@ -82,6 +81,7 @@ def _arguments(dataset: xr.Dataset, settings: dict[str, Any], path: Path) -> dic
         **{kind: pd.DataFrame(columns[kind]) for kind in KINDS},
         "demand": dataset["demand"],
         "availability": dataset.get("availability"),
+        "inflow": dataset.get("inflow"),
         "peak_factors": json.loads(dataset.attrs.get("esagg_peak_factors", "{}")),
         "maps": [map_from_record(record, path) for record in json.loads(dataset.attrs["esagg_maps"])],
     }

@@ -7,7 +7,7 @@ import pandas as pd
 
 from esagg._common import FilePath, check_choice
 from esagg.errors import InputError
-from esagg.io._stored._version import FORMAT, check_format
+from esagg.io._stored._version import FORMAT, SYSTEM_FORMAT, check_format
 from esagg.system import SETTINGS, System, Timeline
 
 _SECTIONS = ("probabilities", "periods", "provenance")
@@ -15,8 +15,9 @@ _SECTIONS = ("probabilities", "periods", "provenance")
 
 def settings_record(system: System) -> dict[str, Any]:
     time, probabilities = system.timeline, system.probabilities
+    is_newer = system.inflow.size or system.reserve_margin is not None or not system.stores["charge_efficiency"].all()
     record = {
-        "format": FORMAT,
+        "format": SYSTEM_FORMAT if is_newer else FORMAT,
         **{name: getattr(system, name) for name in SETTINGS},
         "probabilities": None if probabilities is None else probabilities.to_dict(),
         "periods": None if time.sequence is None else {"linked": time.linked, "sequence": time.sequence.tolist()},
@@ -38,7 +39,7 @@ def steps_table(timeline: Timeline) -> pd.DataFrame:
 def system_arguments(record: Mapping[str, Any], steps: pd.DataFrame | None, path: FilePath) -> dict[str, Any]:
     """Arguments for `System`, from what `settings_record` and `steps_table` gave."""
     arguments = dict(record)
-    check_format(arguments.pop("format", FORMAT), path)
+    check_format(arguments.pop("format", FORMAT), path, SYSTEM_FORMAT)
     for name, value in arguments.items():
         check_choice(str(path), name, (*SETTINGS, *_SECTIONS, "reading"))
         if name in _SECTIONS and not isinstance(value, dict):

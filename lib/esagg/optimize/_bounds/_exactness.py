@@ -132,9 +132,11 @@ def _overload(plan: Plan, system: System, intervals: _Intervals, factor: np.ndar
     """For each step, how far power at `factor` times its interval's mean passes a limit, over the peak demand."""
     operation, capacities, stores = plan.operation, plan.capacities, system.stores
     worst = np.zeros(len(factor))
-    for name, power in operation.drop_vars("spilled").data_vars.items():
+    for name, power in operation.drop_vars(["spilled", "released"], errors="ignore").data_vars.items():
         if name == "unserved":
             limit = _by_step(_demand(system))
+        elif name == "received":
+            limit = _by_step(system.inflow)
         elif name == "output":
             limit = _by_step(_available(plan, system, power.indexes["generator"]))
         else:

@@ -90,6 +90,7 @@ class ExpansionModel:
         self._net_demand = self._demand  # less what existing free-running generators give
         self._linopy: Any = linopy.Model()
         self.store_buses = np.empty(0, int)
+        self.released: tuple[pd.Index, Terms] | None = None  # the stores that feed the grid directly, and their power
         self._supply: Terms = []
         self._costs: Terms = []
 
@@ -171,8 +172,8 @@ class ExpansionModel:
     def _added_to(self, table: pd.DataFrame) -> xr.Variable:
         return self._added.isel(component=table.index.to_numpy())
 
-    def _variable(self, name: str, table: pd.DataFrame) -> Terms:
-        return [(1, add_variable(self._linopy, name, [*self._steps, table.index]))]
+    def _variable(self, name: str, table: pd.DataFrame, upper: Coefficient = np.inf) -> Terms:
+        return [(1, add_variable(self._linopy, name, [*self._steps, table.index], upper=upper))]
 
     def _limit(self, name: str, used: Terms, table: pd.DataFrame, per_unit: Coefficient = 1.0) -> None:
         """used <= per_unit x (existing + added)"""
@@ -245,16 +246,19 @@ class ExpansionModel:
         )
         self._limit("level", filled, stores)
         self.store_buses = self._bus_of(stores)
+        inflow += times(self._received(stores), -1)  # what is left to come from the grid
         # With no losses and no power limit, charge and discharge could grow without end, so the level feeds the grid.
         plain = (
             stores["hours"].isna() & (stores["charge_efficiency"] * stores["discharge_efficiency"] == 1)
         ).to_numpy()
         if plain.any():
-            self._feed(times(picked(inflow, component=plain), -1), self._bus_of(stores[plain]))
+            self.released = stores.index[plain], times(picked(inflow, component=plain), -1)
+            self._feed(self.released[1], self._bus_of(stores[plain]))
         if plain.all():
             return
         stores, inflow = stores[~plain], picked(inflow, component=~plain)
-        charge, discharge = self._variable("charge", stores), self._variable("discharge", stores)
+        most = each(stores["charge_efficiency"].where(stores["charge_efficiency"] == 0, np.inf))
+        charge, discharge = self._variable("charge", stores, most), self._variable("discharge", stores)
         stored = times(charge, each(stores["charge_efficiency"])) + times(
             discharge, each(-1 / stores["discharge_efficiency"])
         )
@@ -264,6 +268,16 @@ class ExpansionModel:
         if rated.any():
             for name, power in (("charge", charge), ("discharge", discharge)):
                 self._limit(name, picked(power, component=rated), stores[rated], each(1 / stores["hours"][rated]))
+
+    def _received(self, stores: pd.DataFrame) -> Terms:
+        """The natural inflow that each store takes in. The rest is spilled."""
+        natural = self.system.inflow
+        if not natural.size:
+            return []
+        fed = stores.iloc[pd.Index(stores["name"]).get_indexer(natural.indexes["store"])]
+        most = xr.Variable(("scenario", "time", "component"), natural.to_numpy().reshape(*self.weight.shape[1:], -1))
+        places = fed.index.get_indexer(stores.index)
+        return times(picked(self._variable("received", fed, most), component=places), each(pd.Series(places >= 0)))
 
     def _add_balance(self) -> None:
         coords = [*self._steps, self._bus]

@@ -50,9 +50,8 @@ class Steps:
         # Once capacities are numbers, a limit is a bound on its one variable.
         for name, limits in model.rows.items():
             if name.endswith("_limit"):
-                upper[model.columns[name.removesuffix("_limit")].sel(limits.indexes).to_numpy()] = -rhs[
-                    limits.to_numpy()
-                ]
+                limited = model.columns[name.removesuffix("_limit")].sel(limits.indexes).to_numpy()
+                upper[limited] = np.minimum(upper[limited], -rhs[limits.to_numpy()])
         block = program.matrix[rows[0, 1]]
         levels = model.columns["level"].to_numpy()[0, 0, 0] if "level" in model.columns else []
         return cls(
