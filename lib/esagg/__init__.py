@@ -11,7 +11,7 @@ from esagg.examples import load_example, load_system
 from esagg.io import from_pypsa, read_map, read_series, read_system, to_pypsa, write_map, write_system
 from esagg.optimize import Certificate, Deployment, Pathway, Plan, certify, deploy, solve
 from esagg.spatial import RegionMap, cluster_regions
-from esagg.system import System, Timeline
+from esagg.system import System, Timeline, vary
 from esagg.technological import SiteMap, cluster_sites
 from esagg.temporal import PeriodMap, StepMap, cluster_periods
 
@@ -58,6 +58,7 @@ __all__ = [
     "temporal",
     "to_pypsa",
     "value",
+    "vary",
     "write_map",
     "write_system",
 ]

@@ -1,6 +1,6 @@
 """A PyPSA network's own model, and maps applied to it. Importing this part teaches the lower ones about networks."""
 
-from esagg._networks import _deploy, _periods, _regions, _sites, _sketch, _solve, _steps
+from esagg._networks import _deploy, _periods, _regions, _sites, _sketch, _solve, _steps, _varying
 from esagg._networks._deploy import shedding_price
 from esagg._networks._network import PypsaNetwork, maps_of, static
 from esagg._networks._outline import outline

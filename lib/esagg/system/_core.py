@@ -16,11 +16,10 @@ from esagg.system import _series
 from esagg.system._geometry import checked_geometry, same_geometry
 from esagg.system._tables import ELECTRICITY, KINDS, REGION_COLUMNS, checked_table
 from esagg.system._timeline import Timeline
+from esagg.system._varying import SETTINGS, Assumptions, vary
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
-
-SETTINGS = ("lost_load_price", "co2_price", "co2_limit", "renewable_share", "reserve_margin")
 
 
 class Map(Protocol):
@@ -240,6 +239,14 @@ class System:
         for name in changes:
             check_choice("System.replace", name, arguments)
         return System(**{name: changes[name] if name in changes else getattr(self, name) for name in arguments})
+
+    def vary(self, set: Assumptions = None, scale: Assumptions = None) -> "System":
+        """A copy in which some numbers are `set`, and then some are multiplied by a factor in `scale`.
+
+        A name is a setting such as `co2_price`, `demand`, or `TECHNOLOGY.COLUMN` or `COMPONENT.COLUMN`, as in
+        `system.vary(set={"co2_price": 200}, scale={"pv.capital_cost": 0.8})`. `esagg.vary` takes a network too.
+        """
+        return vary(self, set, scale)
 
     def select_regions(self, regions: Iterable[str]) -> "System":
         """These regions alone, with the lines between them. Yearly limits stay as they are."""
