@@ -11,7 +11,7 @@ from typing import NoReturn
 
 import esagg
 from esagg import study
-from esagg._commands import reduce_command, solve_command
+from esagg._commands import deploy_command, reduce_command, solve_command
 from esagg._solvers import SOLVERS
 from esagg.errors import InputError, SolveError
 from esagg.study import open_lab
@@ -106,7 +106,19 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop then, with the best plan so far")
     solve.add_argument("--solver", default="auto", choices=SOLVERS, help="for a solve to the optimum (default: auto)")
 
-    for each in (reduce, solve):
+    deploy = commands.add_parser("deploy", help="price a plan on a system, and write its operation")
+    deploy.set_defaults(command=deploy_command)
+    deploy.add_argument(
+        "plan", type=Path, metavar="PLAN", help="a folder from solve, or a table like its capacities.csv"
+    )
+    deploy.add_argument("--repair", action="store_true", help="dispatchable plants may be added, at their cost")
+
+    for each in (reduce, solve, deploy):
+        for flag, about in (
+            ("--set", "a value, as in co2_price 200"),
+            ("--scale", "a factor, as in pv.capital_cost 0.8"),
+        ):
+            each.add_argument(flag, nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help=about)
         each.add_argument("system", metavar="SYSTEM", help="a folder, an example, or esagg's or PyPSA's netCDF file")
         each.add_argument("--out", type=Path, required=True, metavar="DIR")
     return parser

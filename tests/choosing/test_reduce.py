@@ -141,7 +141,7 @@ def test_the_command_writes_the_model_and_its_record(system, tmp_path, capsys):
     assert "good enough" in capsys.readouterr().err
     assert main([*words, "--regret", "0.05", "--days", "2"]) == 2
     assert main([*words, "--regions", "1", "--along-lines"]) == 0
-    assert not (tmp_path / "small/reduction.json").exists()
+    assert not (tmp_path / "small/trials.csv").exists()
 
 
 def test_bad_input_is_named(system):

@@ -99,7 +99,9 @@ def test_inflow_is_stored_and_replaced(form, tmp_path):
         esagg.write_system(system, tmp_path / form)
         assert esagg.read_system(tmp_path / form) == system
         if form == "folder":
-            assert tomllib.loads((tmp_path / form / "system.toml").read_text())["format"] == 1 + bool(system.inflow.size)
+            assert tomllib.loads((tmp_path / form / "system.toml").read_text())["format"] == 1 + bool(
+                system.inflow.size
+            )
     assert esagg.read_system(Path(__file__).parents[1] / "stored/format2" / form) == stored_in_format_2()
 
 

@@ -1,5 +1,6 @@
 """`esagg reduce`: a smaller system or network, of the sizes given or the smallest within a regret."""
 
+import json
 import math
 from argparse import Namespace
 from pathlib import Path
@@ -7,22 +8,30 @@ from typing import Any
 from warnings import warn
 
 import esagg
+from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, variants_of
 from esagg._common import replacing_files, write_json
 from esagg._networks import PypsaNetwork, clock_of, maps_of
 from esagg.errors import InputError
 from esagg.io import FORMAT, write_network, write_table
 
 _SIZES = ("days", "segments", "regions", "types")
-_RECORD = ("reduction.json", "trials.csv")
+_RECORD, _TRIALS = "reduction.json", "trials.csv"
 
 
 def reduce_command(arguments: Namespace) -> None:
     _check(arguments)
     out, system = arguments.out, esagg.load_system(arguments.system, own_model=True)
-    # The folder is claimed first, so that a bad path does not cost a search. An earlier search's record would mislead.
-    with replacing_files(out, outdated=_RECORD if (out / _RECORD[0]).exists() else ()) as scratch:
-        found = None if arguments.regret is None else _searched(system, arguments, scratch)
+    source = str(Path(arguments.system).resolve()) if Path(arguments.system).exists() else arguments.system
+    record = {"source": source, "assumptions": as_typed(arguments) if arguments.regret is None else []}
+    if arguments.regret is None:
+        system = esagg.vary(system, **single_assumptions(arguments))
+    # The folder is claimed first, so that a bad path does not cost a search.
+    with replacing_files(out, outdated=[_TRIALS] if (out / _RECORD).exists() else ()) as scratch:
+        found = None if arguments.regret is None else _searched(system, arguments)
         small = _reduced(system, arguments) if found is None else found.system
+        write_json(record | ({} if found is None else _figures(found)) | {"format": FORMAT}, scratch / _RECORD)
+        if found is not None:
+            write_table(found.trials.reset_index(), scratch / _TRIALS)
         if isinstance(system, PypsaNetwork):
             write_network(small, scratch / "network.nc")
         else:
@@ -32,7 +41,7 @@ def reduce_command(arguments: Namespace) -> None:
     else:
         print(f"From {system}\nto   {small}\nin   {out}")
     if found is not None:
-        print(f"{found}\nSee {out / 'trials.csv'} for all that was tried.")
+        print(f"{found}\nSee {out / _TRIALS} for all that was tried.")
     elif isinstance(system, PypsaNetwork):
         _write_translation(small, arguments)
 
@@ -49,12 +58,24 @@ def _check(arguments: Namespace) -> None:
         raise InputError("--time-limit is for a search. Give --regret too, or leave it out.")
     if arguments.along_lines and arguments.regions is None and arguments.regret is None:
         raise InputError("--along-lines says how to group regions. Give --regions too.")
-    if Path(arguments.system).resolve() in (arguments.out.resolve(), (arguments.out / "network.nc").resolve()):
-        raise InputError(f"--out {arguments.out} would overwrite the system itself. Choose another folder.")
+    refuse_to_overwrite(arguments.system, "system", arguments.out, arguments.out / "network.nc")
 
 
-def _searched(system: Any, arguments: Namespace, folder: Path) -> esagg.Reduction:
-    found = esagg.reduce(system, arguments.regret, time_limit=arguments.time_limit)
+def origin_of(small: Path) -> list[str]:
+    """The words that name the full system on a command line, if this command made the small one."""
+    try:
+        record = json.loads(((small if small.is_dir() else small.parent) / _RECORD).read_bytes())
+        return [str(word) for word in (record["source"], *record["assumptions"])]
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+
+
+def _searched(system: Any, arguments: Namespace) -> esagg.Reduction:
+    variants = variants_of(system, arguments)
+    return esagg.reduce(system, arguments.regret, variants=variants, time_limit=arguments.time_limit)
+
+
+def _figures(found: esagg.Reduction) -> dict[str, Any]:
     figures = {
         "least_regret": found.regret[0],
         "regret": found.regret[1],
@@ -63,16 +84,19 @@ def _searched(system: Any, arguments: Namespace, folder: Path) -> esagg.Reductio
         "lower": found.certificate.lower,
         "upper": found.certificate.upper,
     }
-    record = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-    write_json({**record, "status": found.status, "format": FORMAT}, folder / _RECORD[0])
-    write_table(found.trials.reset_index(), folder / _RECORD[1])
-    return found
+
+    def finite(numbers: dict[Any, float]) -> dict[str, float | None]:
+        return {name: number if math.isfinite(number) else None for name, number in numbers.items()}
+
+    return finite(figures) | {"variants": finite(found.variant_regrets["most"].to_dict()), "status": found.status}
 
 
 def _write_translation(small_network: Any, arguments: Namespace) -> None:
     days = next((each for each in maps_of(small_network) if isinstance(each, esagg.PeriodMap)), None)
     try:
-        translation = _reduced(esagg.read_system(arguments.system), arguments, days)
+        translation = _reduced(
+            esagg.read_system(arguments.system).vary(**single_assumptions(arguments)), arguments, days
+        )
     except InputError as error:
         warn(f"Only network.nc is written, since the network has no such translation. {error}", stacklevel=1)
     else:

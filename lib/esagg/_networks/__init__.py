@@ -7,4 +7,4 @@ from esagg._networks._outline import outline
 from esagg._networks._places import bus_demand, bus_regions, in_scenarios, over_time, with_series
 from esagg._networks._result import SHEDDING, SolvedNetwork, assets, objective_weights, priced_sizes
 from esagg._networks._snapshots import clock_of
-from esagg._networks._yearly import capacity_table, yearly_figures
+from esagg._networks._yearly import nominal_sizes, set_planned, yearly_figures

@@ -7,7 +7,7 @@ from esagg.io._pypsa._linking import pypsa_constraints
 from esagg.io._pypsa._network_axes import ELECTRIC
 from esagg.io._pypsa._to_pypsa import to_pypsa
 from esagg.io._reading._adjust import find_gaps
-from esagg.io._reading._csv import unguarded, write_table
+from esagg.io._reading._csv import read_table, unguarded, write_table
 from esagg.io._reading._limits import read_bytes
 from esagg.io._reading._register import read_register
 from esagg.io._reading._series import read_series

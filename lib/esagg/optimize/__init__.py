@@ -9,6 +9,7 @@ from esagg.optimize._operation._deploy import deploy
 from esagg.optimize._operation._rolling import RollingDeployment, deploy_rolling
 from esagg.optimize._results import Deployment, Plan, broken_down
 from esagg.optimize._solve import EXACT, solve
+from esagg.optimize._tables import capacity_table, operation_tables
 
 __all__ = [
     "Certificate",
@@ -17,11 +18,13 @@ __all__ = [
     "Plan",
     "Refinement",
     "RollingDeployment",
+    "capacity_table",
     "certify",
     "deploy",
     "deploy_rolling",
     "exact_intervals",
     "net_load_shares",
+    "operation_tables",
     "refine_partition",
     "refine_periods",
     "solve",

@@ -1,0 +1,86 @@
+"""`esagg deploy`: what a saved plan, or a table of capacities, costs on a system."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+import esagg
+from esagg._commands._inputs import refuse_to_overwrite, single_assumptions
+from esagg._commands._results import MAPS, OUTDATED, money, write_results
+from esagg._commands._solve import caveats, network_figures, system_figures
+from esagg._common import listing, replacing_files
+from esagg._networks import PypsaNetwork, nominal_sizes, set_planned
+from esagg.errors import InputError
+from esagg.io import holds_network, map_from_record, read_bytes, read_network, read_table
+from esagg.system import assumptions
+
+
+def deploy_command(arguments: Namespace) -> None:
+    out, source, chosen = arguments.out, arguments.plan, single_assumptions(arguments)
+    refuse_to_overwrite(source, "plan", out, out / "capacities.csv", out / "network.nc")
+    refuse_to_overwrite(arguments.system, "network", out / "network.nc")
+    system, options = esagg.load_system(arguments.system, own_model=True), {"repair": arguments.repair}
+    is_network = isinstance(system, PypsaNetwork)
+    if is_network and "lost_load_price" in chosen["set"]:  # A deployment may shed, even where the network does not.
+        options |= assumptions({"lost_load_price": chosen["set"].pop("lost_load_price")}, "set")
+    system = esagg.vary(system, **chosen)
+    plan = _for_network(source, system) if is_network else _for_system(source)
+    with replacing_files(out, OUTDATED) as scratch:
+        real: Any = esagg.deploy(plan, system, **options)
+        figures = network_figures(real) if is_network else system_figures(real, real.lower, real.cost, real.status)
+        added = real.added[real.added > 1e-6 * real.added.max()]
+        write_results(real, scratch, **figures, **({"added": added.to_dict()} if arguments.repair else {}))
+    what = f"PyPSA's objective is {money(real.cost)}" if is_network else f"it costs {money(real.cost)} EUR a year"
+    lines = [f"With this plan, {what} ({real.status}). See {out}", *caveats(real, figures)]
+    if arguments.repair:
+        lines.append(f"The repair adds {added.sum():,.6g} MW.")
+    print("\n".join(lines))
+
+
+def _capacities(source: Path) -> pd.Series:
+    path = source / "capacities.csv" if source.is_dir() else source
+    if not path.is_file():
+        raise InputError(
+            f"{path} is missing. A plan is a folder that esagg solve wrote, or a table like its capacities.csv."
+        )
+    table = read_table(path, text=["name"], numbers=["capacity"])
+    if absent := [name for name in ("name", "capacity") if name not in table]:
+        raise InputError(f"{path} lacks the column {listing(absent)}. It has {listing(table.columns, 12)}.")
+    capacities = pd.to_numeric(table.set_index("name")["capacity"], errors="coerce")
+    if capacities.isna().any():
+        raise InputError(
+            f"{path}: the capacity of {listing(capacities.index[capacities.isna()])} is blank or no number."
+        )
+    return capacities.astype(float)
+
+
+def _beside(source: Path, name: str) -> Path | None:
+    """A table that still lies in its plan's folder belongs to that plan."""
+    folder = source if source.is_dir() else source.parent
+    return folder / name if (folder / name).is_file() and (folder / "summary.json").is_file() else None
+
+
+def _for_system(source: Path) -> Any:
+    capacities = _capacities(source)
+    if (path := _beside(source, MAPS)) is None:
+        return capacities
+    try:
+        records = list(json.loads(read_bytes(path)))
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}. Solve again.") from error
+    maps = [map_from_record(record, path) for record in records]
+    return SimpleNamespace(capacities=capacities, system=SimpleNamespace(maps=maps))
+
+
+def _for_network(source: Path, network: Any) -> Any:
+    if holds_network(source):
+        return read_network(source)
+    if (path := _beside(source, "network.nc")) is None:
+        return nominal_sizes(_capacities(source), network)
+    planned = read_network(path)
+    set_planned(planned, _capacities(source))
+    return planned

@@ -1,0 +1,32 @@
+"""The files that `esagg solve` and `esagg deploy` write."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from esagg._common import write_json
+from esagg._networks import SolvedNetwork, maps_of
+from esagg.io import FORMAT, map_record, write_network, write_table
+from esagg.optimize import capacity_table, operation_tables
+
+MAPS = "maps.json"
+OUTDATED = (MAPS, "prices_*.csv", *(f"{name}.csv" for name in ("dispatch", "flows", "levels", "prices", "unserved")))
+
+
+def write_results(result: Any, folder: Path, **summary: Any) -> None:
+    write_table(capacity_table(result).reset_index(), folder / "capacities.csv")
+    for name, table in operation_tables(result).items():
+        if table.shape[1]:
+            write_table(table.reset_index(allow_duplicates=True), folder / f"{quote(name, safe='')}.csv", "%.10g")
+    is_network = isinstance(result, SolvedNetwork)
+    maps = maps_of(result.network) if is_network else result.system.maps
+    if is_network:
+        write_network(result.network, folder / "network.nc")
+    elif maps:
+        write_json([map_record(each) for each in maps], folder / MAPS, indent=None)
+    more = {"breakdown": result.breakdown.to_dict(), "reduced": bool(maps), "format": FORMAT}
+    write_json({"cost": summary["upper"], **summary, **more}, folder / "summary.json")
+
+
+def money(cost: float) -> str:
+    return f"{cost:,.0f}" if abs(cost) >= 1e4 else f"{cost:.4g}"
