@@ -127,3 +127,39 @@ def test_a_turbine_counts_as_its_nearest_type_also_with_figures_missing():
     types = pd.DataFrame({"hub_m": [70, 140], "rotor_m": [50, 120], "power_kw": [800, 3000]}, ["small", "large"])
     register = pd.DataFrame({"hub_m": [65, 150, np.nan], "rotor_m": [60, 110, np.nan], "power_kw": [2000, 1800, 2900]})
     assert value.nearest_types(register, types).tolist() == ["small", "large", "large"]
+
+
+def with_wind_and_pv(seed, n_sites=13):
+    """The last site has no PV, and one turbine's name says nothing of its site."""
+    random, time = np.random.default_rng(seed), stamps(48)
+    rows = [
+        plant(f"s{site} {kind}", "ab"[site % 2], technology=kind, capital_cost=cost, max_capacity=20)
+        for site in range(n_sites)
+        for kind, cost in (("wind", 1.5e5), ("pv", 6e4))
+    ][:-1]
+    rows[0]["name"] = "old mill"
+    profiles = random.random((48, len(rows))) * random.uniform(0.2, 0.9, len(rows))
+    return esagg.System(
+        demand=pd.DataFrame(random.uniform(20, 60, (48, 2)), time, ["a", "b"]),
+        generators=table(*rows, *(plant(f"{each} gas", each, capital_cost=4e4, marginal_cost=70) for each in "ab")),
+        availability=pd.DataFrame(profiles, time, [row["name"] for row in rows]),
+    )
+
+
+@pytest.mark.parametrize("within", [None, "technology"])
+def test_the_librarys_own_arrays_go_all_the_way_to_a_deployment(within):
+    system = with_wind_and_pv(0)
+    plan, sites, hours = esagg.solve(system), system.generators.iloc[:-2], system.timeline.yearly_weights
+    parts = value.components(
+        system.availability, plan.capacities, plan.prices, system.generators["capital_cost"], step_hours=hours
+    )
+    choices = value.attributes({"plan": parts})
+    prices = plan.prices.sel(carrier="electricity", region=sites["region"].tolist()).to_numpy()
+    profit = hours @ (system.availability.to_numpy() * prices) - sites["capital_cost"]
+    np.testing.assert_allclose(choices.sum(axis=1)[sites.index], profit, atol=1e-6)
+    assert parts["yield"].sel(generator="s1 wind") == parts["yield"].sel(generator="s1 pv")
+    labels = value.cluster_choices(choices, 4, within=within).labels
+    assert (sites["technology"].groupby(labels).nunique().max() == 1) == bool(within)
+    small = value.site_map(system, labels, choices.sum(axis=1)).apply(system)
+    assert len(small.generators) < len(system.generators)
+    assert esagg.deploy(esagg.solve(small), system).cost >= plan.lower

@@ -1,7 +1,9 @@
 """The `System`: immutable, labelled, and checked once when it is made."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from inspect import signature
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Protocol
@@ -143,7 +145,15 @@ class System:
     @property
     def availability(self) -> xr.DataArray:
         """Output a MW over ([scenario,] time, generator), for the generators that have a series."""
-        return self._described(self._availability, "availability", "1")
+        return self._described(self._availability, "availability", "1").assign_attrs(generators=self._places)
+
+    @cached_property
+    def _places(self) -> str:
+        """Each site's region, technology and carrier. As JSON, since an attribute must fit into a netCDF file."""
+        sites = self._tables["generators"].loc[self._availability.indexes["generator"]]
+        return json.dumps(
+            dict(zip(sites.index, sites[["region", "technology", "carrier"]].to_numpy().tolist(), strict=True))
+        )
 
     @property
     def inflow(self) -> xr.DataArray:

@@ -1,5 +1,6 @@
 """Ward, then k-means, on the components of several scenarios (sections 3.4 and 4.4)."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ from esagg._common import (
 )
 from esagg.errors import InputError
 from esagg.system import System
-from esagg.technological import MOST_SITES, SiteMap
+from esagg.technological import ALIKE, MOST_SITES, SiteMap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,24 +46,37 @@ class Clusters:
 def attributes(scenarios: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """Choice by (scenario, component), from each scenario's `components`. `grid` only counts where prices are nodal.
 
-    A choice is named `<site> <technology>`.
+    A choice is named `<site> <technology>`, or as its generator is.
     """
     if not scenarios:
         raise InputError("attributes needs the components of at least one scenario.")
-    tables = {name: parts.to_dataframe(["site", "technology"])[list(parts)] for name, parts in scenarios.items()}
+    tables, technologies = {}, {}
+    for name, parts in scenarios.items():
+        table = parts.to_dataframe(["generator"] if "generator" in parts.dims else ["site", "technology"]).reset_index()
+        names = table.get("generator", table["site"].astype(str) + " " + table["technology"].astype(str))
+        tables[name] = table[list(parts)].set_axis(pd.Index(names, name="choice"))
+        technologies |= dict(zip(names, table["technology"].astype(str), strict=True))
     tables = {name: table if table["grid"].any() else table.drop(columns="grid") for name, table in tables.items()}
     joined = pd.concat(tables, axis=1, names=["scenario", "component"])
     if joined.isna().any(axis=None):
         raise InputError(f"Not every scenario has the choice {listing(joined.index[joined.isna().any(axis=1)])}.")
-    return joined.set_axis(pd.Index([f"{site} {technology}" for site, technology in joined.index], name="choice"))
+    joined.attrs["technologies"] = json.dumps(technologies)  # As text, which pandas need not copy at each step.
+    return joined
 
 
-def cluster_choices(attributes: pd.DataFrame, n_clusters: int | None = None, *, tolerance: float = 0.01) -> Clusters:
+def cluster_choices(
+    attributes: pd.DataFrame,
+    n_clusters: int | None = None,
+    *,
+    tolerance: float = 0.01,
+    within: str | pd.Series | None = None,
+) -> Clusters:
     """k-means on unscaled attributes, from the means of Ward's clusters.
 
     Args:
         n_clusters: By default the bend in Ward's sum of squares: the fewest clusters at which one more would take
             less than `tolerance` of the total away.
+        within: "technology", or a label for each choice. No cluster then mixes two of those.
     """
     from sklearn.cluster import KMeans
 
@@ -72,24 +86,43 @@ def cluster_choices(attributes: pd.DataFrame, n_clusters: int | None = None, *, 
             f"attributes needs 2 to {MOST_SITES:,} choices, and no missing values. It has {len(values):,}."
         )
     values = np.ascontiguousarray(values[:, column_order(values)])
-    tree = ward(values)
-    added = tree[::-1, 2] ** 2 / 2  # by the merge into 1, 2, ... clusters
-    ward_within = pd.Series(
-        np.append(added[::-1].cumsum()[::-1], 0), pd.RangeIndex(1, len(values) + 1, name="clusters")
-    )
+    kinds = _kinds(attributes, within)
+    n_kinds, apart = kinds.max() + 1, values
+    if n_kinds > 1:  # Further coordinates set the kinds so far apart that they merge last.
+        apart = np.column_stack(
+            [values, 10 * (np.sqrt(values.var(axis=0).sum() * len(values)) or 1) * np.eye(n_kinds)[kinds]]
+        )
+    tree = ward(apart)
+    added = tree[::-1, 2][n_kinds - 1 :] ** 2 / 2  # by the merge into n_kinds, n_kinds + 1, ... clusters
+    sizes = pd.RangeIndex(n_kinds, len(values) + 1, name="clusters")
+    ward_within = pd.Series(np.append(added[::-1].cumsum()[::-1], 0), sizes)
     if n_clusters is None:
-        n_clusters = 1 + int((added > checked_number("tolerance", tolerance, 0, 1) * added.sum()).sum())
-    n_clusters = check_count("n_clusters", n_clusters, 1, len(values), of="choices")
+        n_clusters = n_kinds + int((added > checked_number("tolerance", tolerance, 0, 1) * added.sum()).sum())
+    n_clusters = check_count("n_clusters", n_clusters, n_kinds, len(values), of="choices")
     labels = cut_tree(tree, n_clusters)
     if ward_within[n_clusters] > 0:
-        seeds = pd.DataFrame(values).groupby(labels).mean().to_numpy()
-        labels = by_first_appearance(KMeans(n_clusters, init=seeds, n_init=1, tol=0).fit_predict(values))
-    within = float(((values - pd.DataFrame(values).groupby(labels).transform("mean").to_numpy()) ** 2).sum())
-    return Clusters(pd.Series(labels, attributes.index, name="cluster"), within, ward_within, tree)
+        seeds = pd.DataFrame(apart).groupby(labels).mean().to_numpy()
+        labels = by_first_appearance(KMeans(n_clusters, init=seeds, n_init=1, tol=0).fit_predict(apart))
+    squares = float(((values - pd.DataFrame(values).groupby(labels).transform("mean").to_numpy()) ** 2).sum())
+    return Clusters(pd.Series(labels, attributes.index, name="cluster"), squares, ward_within, tree)
+
+
+def _kinds(attributes: pd.DataFrame, within: str | pd.Series | None) -> np.ndarray:
+    if within is None:
+        return np.zeros(len(attributes), int)
+    if isinstance(within, str):
+        check_choice("within", within, ["technology"])
+        within = pd.Series(json.loads(attributes.attrs.get("technologies", "{}")), dtype=object)
+    kinds = by_first_appearance(pd.Series(within).reindex(attributes.index))
+    if (kinds < 0).any():
+        raise InputError(f"within has no label for {listing(attributes.index[kinds < 0])}. Give a Series by choice.")
+    return kinds
 
 
 def site_map(system: System, labels: pd.Series, profit: pd.Series, *, within: str = "equal") -> SiteMap:
     """Clusters of generators as a map. Each `land` counts once, in the most profitable cluster that holds it.
+
+    A cluster becomes one type for each region and technology in it.
 
     Args:
         labels, profit: By generator name. A cluster's profit is the mean of its members'.
@@ -109,4 +142,5 @@ def site_map(system: System, labels: pd.Series, profit: pd.Series, *, within: st
     if within == "best":
         holds = own.where(holds).groupby(land).rank(method="first", ascending=False) == 1
     shares = (holds / holds.groupby(land).transform("sum")).where(land != "", 1.0)
-    return SiteMap.from_labels(labels, land_shares=shares)
+    types = generators.loc[labels.index].groupby([labels, *ALIKE], sort=False, dropna=False).ngroup()
+    return SiteMap.from_labels(types.where(labels.notna()), land_shares=shares)

@@ -3,6 +3,8 @@
 The components add up to revenue less annual cost, for every site and technology.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from esagg._common import listing
 from esagg.errors import InputError
+from esagg.value._own_arrays import Choices
 
 COMPONENTS = ("yield", "resource", "site_profile", "technology_choice", "grid")
 _CHOICE = ("site", "technology")
@@ -18,13 +21,16 @@ _CACHED = 2**17  # values in a block of steps, so that each is fetched from memo
 
 def components(
     capacity_factor: xr.DataArray,
-    capacity: xr.DataArray,
+    capacity: xr.DataArray | pd.Series,
     price: xr.DataArray,
-    annual_cost: xr.DataArray,
+    annual_cost: xr.DataArray | pd.Series,
     *,
     step_hours: ArrayLike | None = None,
 ) -> xr.Dataset:
     """Euros a MW, by `site` and `technology`, over the hours given.
+
+    It also takes `system.availability`, `plan.capacities`, `plan.prices` and a Series of costs as they come. The
+    result then runs over `generator`.
 
     Args:
         capacity_factor: Over `time`, `site` and `technology`.
@@ -40,6 +46,18 @@ def components(
     >>> parts.to_dataarray()[:, :, 0].round(9).values.T.tolist()
     [[40.0, -10.0, 0.0, 0.0, 0.0], [10.0, -3.333333333, 13.333333333, 0.0, 0.0]]
     """
+    if not isinstance(capacity_factor, xr.DataArray) or "generator" not in capacity_factor.dims:
+        return _split(capacity_factor, capacity, price, annual_cost, step_hours, True)
+    choices, profiles = Choices(capacity_factor), capacity_factor.transpose("time", "generator")
+    profiles = choices.laid_out(profiles.to_numpy()).assign_coords(time=profiles.indexes["time"])
+    fleet, cost = choices.numbers("capacity", capacity), choices.numbers("annual_cost", annual_cost)
+    return choices.by_generator(_split(profiles, fleet, choices.prices(price), cost, step_hours, choices.present))
+
+
+def _split(
+    capacity_factor: xr.DataArray, capacity: Any, price: Any, annual_cost: Any, step_hours: Any, present: Any
+) -> xr.Dataset:
+    """`present` says which technologies each site has."""
     _require_dims("capacity_factor", capacity_factor, ("time", *_CHOICE))
     profiles = capacity_factor.transpose("time", *_CHOICE)
     hours = _step_hours(profiles, step_hours)
@@ -54,7 +72,8 @@ def components(
 
     revenue, energy, fleet_profile = _sums(profiles, fleet / fleet.sum(), nodal, hours)
     at_site = fleet.sum(axis=1, keepdims=True)
-    mix = np.where(at_site > 0, fleet, fleet.sum(axis=0))
+    mix = np.where(at_site > 0, fleet, fleet.sum(axis=0) * present)
+    mix = np.where(mix.any(axis=1, keepdims=True), mix, present)
     mix = mix / mix.sum(axis=1, keepdims=True)
     site_mean, site_revenue = (mix * energy).sum(axis=1) / hours.sum(), (mix * revenue).sum(axis=1)
     fleet_mean, mean_cost = fleet_profile @ hours / hours.sum(), (fleet * cost).sum() / fleet.sum()

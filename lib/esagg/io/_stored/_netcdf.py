@@ -20,6 +20,8 @@ from esagg.system import KINDS, System
 
 def write_netcdf(system: System, path: Path) -> None:
     series = [each for each in (system.demand, system.availability, system.inflow) if each.size]
+    for each in series:
+        each.attrs.pop("generators", None)  # Their table has it.
     dataset = xr.Dataset({each.name: each for each in series})
     tables = {kind: getattr(system, kind).reset_index() for kind in KINDS}
     tables["steps"] = steps_table(system.timeline)
