@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import os
 import re
 import sys
 import warnings
@@ -11,7 +12,7 @@ from typing import NoReturn
 
 import esagg
 from esagg import study
-from esagg._commands import deploy_command, reduce_command, solve_command
+from esagg._commands import assumption_grid, deploy_command, reduce_command, single_assumptions, solve_command
 from esagg._solvers import SOLVERS
 from esagg.errors import InputError, SolveError
 from esagg.study import open_lab
@@ -58,6 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     run.set_defaults(command=_run)
     run.add_argument("notebooks", nargs="*", metavar="NOTEBOOK", help="a number, name or path (default: all)")
     run.add_argument("--in-place", action="store_true", help="also replace the committed notebooks, figures and tables")
+    run.add_argument("--figures", choices=study.FIGURE_FORMATS, help="also save each figure in this format")
 
     sweep = commands.add_parser("sweep", help="run a notebook for every combination of parameters, on Dask")
     sweep.set_defaults(command=_sweep)
@@ -113,12 +115,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     deploy.add_argument("--repair", action="store_true", help="dispatchable plants may be added, at their cost")
 
-    for each in (reduce, solve, deploy):
+    for each in (run, sweep, reduce, solve, deploy):
         for flag, about in (
             ("--set", "a value, as in co2_price 200"),
             ("--scale", "a factor, as in pv.capital_cost 0.8"),
         ):
             each.add_argument(flag, nargs=2, action="append", default=[], metavar=("NAME", "VALUE"), help=about)
+    for each in (reduce, solve, deploy):
         each.add_argument("system", metavar="SYSTEM", help="a folder, an example, or esagg's or PyPSA's netCDF file")
         each.add_argument("--out", type=Path, required=True, metavar="DIR")
     return parser
@@ -126,7 +129,10 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in ("profile", "out", "in_place")}
-    study.run(arguments.notebooks, dict(arguments.parameters), **options, progress=True)
+    varied = {f"vary_{how}": numbers for how, numbers in single_assumptions(arguments).items() if numbers}
+    if arguments.figures:
+        os.environ[study.FIGURES_VARIABLE] = arguments.figures  # The notebooks' kernels inherit it.
+    study.run(arguments.notebooks, dict(arguments.parameters) | varied, **options, progress=True)
     print(f"Open {arguments.out / 'index.html'}")
 
 
@@ -135,12 +141,14 @@ def _sweep(arguments: argparse.Namespace) -> None:
     for name, text in arguments.parameters:
         grid.setdefault(name, []).extend(value.strip() for value in re.split(r",(?![^\[]*\])", text))
     options = {name: getattr(arguments, name) for name in ("profile", "out", "scheduler", "workers")}
+    for (how, name), values in assumption_grid(arguments).items():
+        options.setdefault(how, {})[name] = values
     table, path = study.sweep(arguments.notebook, grid, **options, progress=True), arguments.out / "sweep.csv"
     if n_failed := (table["status"] == "failed").sum():
         raise study.NotebookError(
             f"{n_failed} of {len(table)} runs failed. {path} says why. The same command redoes them."
         )
-    print(f"See {path}")
+    print(f"Open {path.with_name('index.html')}, or see {path}")
 
 
 def _lab(arguments: argparse.Namespace) -> None:

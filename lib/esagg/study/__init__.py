@@ -8,21 +8,26 @@ from esagg.study._baselines import baselines
 from esagg.study._lab import copy_study, open_lab
 from esagg.study._notebook import Notebook, find_notebooks
 from esagg.study._outputs import (
+    FIGURE_FORMATS,
+    FIGURES_VARIABLE,
     finding,
     handed_over,
     path_to_hand_over,
     record,
     require,
     save_figure,
+    save_plan,
     save_table,
     verdict,
 )
 from esagg.study._parallel import in_parallel
+from esagg.study._parameters import begin
 from esagg.study._run import NotebookError, run
 
 __all__ = [
     "NotebookError",
     "baselines",
+    "begin",
     "finding",
     "handed_over",
     "in_parallel",
@@ -32,6 +37,7 @@ __all__ = [
     "require",
     "run",
     "save_figure",
+    "save_plan",
     "save_table",
     "shedding_price",
     "sweep",

@@ -1,7 +1,5 @@
 """A notebook of the study: how it is found, and which parameters it takes."""
 
-import ast
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +10,7 @@ import nbformat
 from esagg._common import shipped, suggestion
 from esagg.errors import InputError
 from esagg.io import read_bytes
+from esagg.study._parameters import assigned, like
 
 PROFILES = ("default", "paper")
 
@@ -43,12 +42,7 @@ class Notebook:
         """What the cell tagged `parameters` assigns."""
         cells = [cell.source for cell in self.content.cells if "parameters" in cell.metadata.get("tags", ())]
         try:
-            lines = ast.parse("\n".join(cells)).body
-            return {
-                ast.unparse(line.targets[0]): ast.literal_eval(line.value)
-                for line in lines
-                if isinstance(line, ast.Assign)
-            }
+            return assigned("\n".join(cells))
         except (SyntaxError, ValueError) as error:
             raise InputError(f"{self.path}: the parameters cell may only assign plain values.") from error
 
@@ -57,7 +51,7 @@ class Notebook:
         defaults = self.defaults
         preset = self.content.metadata.get("esagg", {}).get("profiles", {}).get(profile, {})
         return dict(preset) | {
-            name: _like(defaults[name], value, name) for name, value in given.items() if name in defaults
+            name: like(defaults[name], value, name) for name, value in given.items() if name in defaults
         }
 
 
@@ -76,27 +70,3 @@ def _find(wanted: str, series: list[Path]) -> Path:
         if wanted.zfill(2) == number or wanted.removesuffix(".ipynb") in (path.stem, words):
             return path
     raise InputError(f"There is no notebook {wanted!r}. {suggestion(wanted, [path.stem for path in series])}")
-
-
-def _like(default: Any, value: Any, name: str) -> Any:
-    """Read a value from the command line as the kind of thing that its default is. Names stay text."""
-    if isinstance(default, list):
-        if isinstance(value, str):
-            value = [item.strip().strip("'\"") for item in value.strip("[]").split(",") if item.strip()]
-        items = value if isinstance(value, list | tuple) else [value]
-        return [_like(default[0] if default else "", item, name) for item in items]
-    if not isinstance(value, str) or isinstance(default, str):
-        return str(value) if isinstance(value, Path) else value
-    try:
-        parsed = json.loads({"none": "null"}.get(value.lower(), value.lower()))
-    except ValueError:
-        parsed = value
-    kinds: dict[type, tuple[tuple[type, ...], str]] = {
-        bool: ((bool,), "true or false"),
-        int: ((int,), "a whole number"),
-        float: ((int, float), "a number"),
-    }
-    allowed, words = kinds.get(type(default), ((type(parsed),), ""))
-    if type(parsed) not in allowed:
-        raise InputError(f"The parameter {name} must be {words}, such as {default!r}, not {value!r}.")
-    return parsed

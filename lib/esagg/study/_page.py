@@ -94,9 +94,26 @@ _INDEX = """{% extends "base" %}{% block body %}
 {% endfor %}
 {% endblock %}"""
 
-_PAGES = Environment(
-    loader=DictLoader({"base": _BASE, "index": _INDEX, "notebook": _NOTEBOOK}), autoescape=True, trim_blocks=True
-)
+_SWEEP = """{% extends "base" %}{% block body %}
+<h1>{{ title }}</h1>
+<p>{{ n_done }} of {{ rows | length }} runs have results. <a href="sweep.csv">Download sweep.csv</a></p>
+{% for path, about in figures.items() %}<img src="{{ path | urlencode }}" alt="{{ about }}">{% endfor %}
+<details open>
+  <summary>The runs</summary>
+  <table>
+    <tr>{% for name in header %}<th>{{ name }}</th>{% endfor %}<th></th></tr>
+    {% for cells, page in rows %}
+    <tr>
+      {% for cell in cells %}<td>{{ cell }}</td>{% endfor %}
+      <td>{% if page %}<a href="{{ page | urlencode }}">Open</a>{% endif %}</td>
+    </tr>
+    {% endfor %}
+  </table>
+</details>
+{% endblock %}"""
+
+_TEMPLATES = {"base": _BASE, "index": _INDEX, "notebook": _NOTEBOOK, "sweep": _SWEEP}
+_PAGES = Environment(loader=DictLoader(_TEMPLATES), autoescape=True, trim_blocks=True)
 
 
 def write_page(summary: Mapping[str, Any], folder: Path) -> None:
@@ -107,7 +124,7 @@ def write_page(summary: Mapping[str, Any], folder: Path) -> None:
     def exists(name: str) -> bool:
         return (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve())
 
-    _write(
+    fill_in(
         folder / "index.html",
         "index",
         title="esagg study",
@@ -122,12 +139,12 @@ def write_notebook_page(notebook: "NotebookNode", name: str, title: str, folder:
     """With it come the pages of the manual that its links lead to, such as the glossary."""
     from esagg.study._render import rendered, rendered_markdown
 
-    _write(folder / "notebooks" / f"{name}.html", "notebook", title=title, top="../", cells=rendered(notebook))
+    fill_in(folder / "notebooks" / f"{name}.html", "notebook", title=title, top="../", cells=rendered(notebook))
     prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     for path, text in _reached_from(prose).items():
         page = path.relative_to(study_root()).with_suffix(".html")
         heading, top = text.partition("\n")[0].lstrip("# "), "../" * len(page.parent.parts)
-        _write(folder / page, "notebook", title=heading, top=top, cells=rendered_markdown(text))
+        fill_in(folder / page, "notebook", title=heading, top=top, cells=rendered_markdown(text))
 
 
 def manual() -> list[Path]:
@@ -154,6 +171,6 @@ def _short(cell: str) -> str:
     return f"{float(cell):.{4 if abs(float(cell)) < 1e4 else 8}g}" if is_long_number else unguarded(cell)
 
 
-def _write(path: Path, template: str, /, **values: Any) -> None:
+def fill_in(path: Path, template: str, /, **values: Any) -> None:
     with replacing_file(path) as scratch:
         scratch.write_text(_PAGES.get_template(template).render(values), "utf-8")

@@ -24,6 +24,7 @@ from esagg.errors import InputError
 from esagg.io import FORMAT, check_format, read_bytes, stored_translation
 from esagg.study._outputs import NOTES, SkippedNotebook
 from esagg.study._page import write_notebook_page, write_page
+from esagg.study._parameters import VARYING, check_assumptions
 
 if TYPE_CHECKING:
     from esagg.study._notebook import Notebook
@@ -58,6 +59,8 @@ def run(
     chosen, given, folder = find_notebooks(notebooks), dict(parameters or {}), Path(out)
     known = sorted({name for notebook in chosen for name in notebook.defaults})
     for name in given:
+        if name in VARYING and name not in known:
+            raise InputError(f"No chosen notebook takes a system, so --{VARYING[name]} has nothing to change.")
         if name not in known:
             raise InputError(f"No chosen notebook has the parameter {name!r}. {suggestion(name, known)}")
     if in_place and (given or profile != "default"):
@@ -67,6 +70,7 @@ def run(
     }:
         raise InputError(f"--out {folder} would overwrite the notebooks themselves. Use --in-place, or another folder.")
     work = [(notebook, notebook.overrides(profile, given)) for notebook in chosen]
+    check_assumptions([notebook.defaults | values for notebook, values in work])
     return run_into(folder, work, profile, list(given), in_place=in_place, progress=progress)
 
 

@@ -31,6 +31,9 @@ from esagg.io import check_format, write_table
 from esagg.study._job import Files, Outcome, digest, packed, run_job, unpack
 from esagg.study._notebook import PROFILES, Notebook, find_notebooks
 from esagg.study._page import write_page
+from esagg.study._parameters import VARYING, check_assumptions
+from esagg.study._sweep_page import write_sweep_page
+from esagg.system import assumptions
 
 _MOST_WORKERS = 8  # by default. Each holds a model of its own in memory.
 _LOOPBACK = "127.0.0.1"
@@ -59,6 +62,8 @@ def sweep(
     notebook: str | int,
     grid: Mapping[str, Sequence[Any]],
     *,
+    set: Mapping[str, Sequence[Any]] | None = None,
+    scale: Mapping[str, Sequence[Any]] | None = None,
     profile: str = "default",
     out: FilePath = "runs/sweep",
     scheduler: str | None = None,
@@ -71,6 +76,7 @@ def sweep(
 
     Args:
         grid: The values of each parameter. One that names a file or folder is sent along with the run.
+        set, scale: Values and factors for the notebook's system, by the names that `System.vary` takes.
         scheduler: The address of a Dask scheduler whose workers have esagg. By default a local cluster starts.
         workers: Runs at a time on the local cluster: by default one a core, up to 8. They share out the threads.
     """
@@ -78,7 +84,10 @@ def sweep(
     if workers is not None and scheduler is not None:
         raise InputError("workers is for the local cluster. A scheduler brings its own, so leave one of the two out.")
     (chosen,), folder = find_notebooks([notebook]), Path(out)
-    runs, inputs = _planned(chosen, grid, profile, folder)
+    axes = {("", name): values for name, values in grid.items()}
+    for parameter, varied in zip(VARYING, (set, scale), strict=True):
+        axes |= {(parameter, name): values for name, values in (varied or {}).items()}
+    runs, inputs = _planned(chosen, axes, profile, folder)
     waiting = [run for run in runs if run.entry() is None]
     size = min(available_threads(), _MOST_WORKERS) if workers is None else check_count("workers", workers, 1)
 
@@ -97,16 +106,21 @@ def sweep(
                 _write_overview(runs, folder)
                 setting = ", ".join(f"{name} = {value}" for name, value in run.swept.items())
                 say(f"[{number}/{len(waiting)}] {setting}: {run.error or 'done'}")
-    return _write_overview(runs, folder)
+    table = _write_overview(runs, folder)
+    write_sweep_page(table, list(runs[0].swept), chosen.title, folder)
+    return table
 
 
 def _planned(
-    notebook: Notebook, grid: Mapping[str, Sequence[Any]], profile: str, folder: Path
+    notebook: Notebook, grid: Mapping[tuple[str, str], Sequence[Any]], profile: str, folder: Path
 ) -> tuple[list[_Run], dict[str, Files]]:
+    """A key of `grid` is ("", a parameter), or one of `VARYING` with the name of an assumption."""
     if not grid:
         raise InputError("A sweep needs at least one parameter, such as -p n_periods 4,8,12.")
-    for name, tried in grid.items():
-        check_choice(f"The parameters of {notebook.name}", name, notebook.defaults)
+    for (varying, name), tried in grid.items():
+        if varying and varying not in notebook.defaults:
+            raise InputError(f"{notebook.name} takes no system, so --{VARYING[varying]} has nothing to change.")
+        check_choice(f"The parameters of {notebook.name}", varying or name, notebook.defaults)
         if isinstance(tried, str) or not len(tried):
             raise InputError(f"The sweep needs a list with at least one value for {name}, not {tried!r}.")
     code = [cell.source for cell in notebook.content.cells], version("esagg")
@@ -114,15 +128,22 @@ def _planned(
     common, runs, digests = digest(code, examples), {}, {}
     inputs: dict[str, Files] = {}
     for setting in product(*grid.values()):
-        values = notebook.overrides(profile, dict(zip(grid, setting, strict=True)))
+        given: dict[str, Any] = {}
+        for (varying, name), value in zip(grid, setting, strict=True):
+            given |= {varying: assumptions(given.get(varying), varying) | {name: value}} if varying else {name: value}
+        values, swept = notebook.overrides(profile, given), {}
+        for varying, name in grid:
+            column = f"{name} ({VARYING[varying]})" if name in swept else name
+            swept[column] = values[varying][name] if varying else values[name]
         paths = {name: value for name, value in (notebook.defaults | values).items() if _names_files(value)}
-        for path in set(paths.values()) - set(inputs):
+        for path in {*paths.values()} - {*inputs}:
             if folder.resolve().is_relative_to(Path(path).resolve()):
                 raise InputError(f"--out {folder} lies inside the input {path}. Choose another folder.")
             inputs[path] = packed(Path(path))
             digests[path] = digest(inputs[path])
         key = digest(common, notebook.defaults | values, [digests[path] for path in paths.values()])
-        runs[key] = _Run({name: values[name] for name in grid}, values | paths, paths, folder / "runs" / key)
+        runs[key] = _Run(swept, values | paths, paths, folder / "runs" / key)
+    check_assumptions([notebook.defaults | run.values for run in runs.values()])
     return list(runs.values()), inputs
 
 
@@ -214,7 +235,9 @@ def _write_overview(runs: list[_Run], folder: Path) -> pd.DataFrame:
         entry = run.entry()
         status = ("failed" if run.error else "waiting") if entry is None else "skipped" if "skipped" in entry else "ok"
         entry = entry or {}
-        row = {name: json.dumps(value) if isinstance(value, list) else value for name, value in run.swept.items()}
+        row = {
+            name: json.dumps(value) if isinstance(value, list | dict) else value for name, value in run.swept.items()
+        }
         about = {
             "seconds": entry.get("seconds"),
             "error": run.error or entry.get("skipped", ""),
