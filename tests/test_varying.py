@@ -7,6 +7,11 @@ import esagg
 from random_networks import random_network
 from synthetic import random_system
 
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:pandas infers the `str` dtype:FutureWarning"),
+    pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning"),
+]
+
 
 @pytest.fixture(scope="module")
 def system():

@@ -16,6 +16,11 @@ from esagg import optimize
 from real_networks import by_highs
 from synthetic import one_town, plant, random_system, stamps, table
 
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:pandas infers the `str` dtype:FutureWarning"),
+    pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning"),
+]
+
 SEEDS = st.integers(0, 10_000)
 
 

@@ -12,6 +12,11 @@ from esagg.cli import main
 from random_networks import random_network
 from synthetic import random_system
 
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:pandas infers the `str` dtype:FutureWarning"),
+    pytest.mark.filterwarnings("ignore:numpy.ndarray size changed:RuntimeWarning"),
+]
+
 
 def command(*words):
     return main([str(word) for word in words])

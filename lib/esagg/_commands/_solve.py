@@ -69,7 +69,7 @@ def caveats(result: Any, figures: dict[str, Any]) -> list[str]:
     if figures["status"] == "within tolerance":
         lines.append("The worst residuals are {:.1e} in a row and {:.1e} in a reduced cost.".format(*result.residuals))
     if isinstance(result, SolvedNetwork):
-        return lines + [f"Unserved: {unserved:,.6g} MWh a year."] * (unserved >= 0.01)
+        return lines + [f"Unserved: {unserved:,.6g} MWh a year."] * bool(unserved >= 0.01)
     if unserved > 1e-6 * (demand := yearly_demand(result.system)):
         lines.append(f"Unserved: {unserved:,.6g} MWh a year, {unserved / demand:.3%} of demand.")
     return lines + ([figures["translation"]] if "translation" in figures else [])

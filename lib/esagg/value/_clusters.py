@@ -50,7 +50,7 @@ def attributes(scenarios: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """
     if not scenarios:
         raise InputError("attributes needs the components of at least one scenario.")
-    tables, technologies = {}, {}
+    tables, technologies = {}, dict[str, str]()
     for name, parts in scenarios.items():
         table = parts.to_dataframe(["generator"] if "generator" in parts.dims else ["site", "technology"]).reset_index()
         names = table.get("generator", table["site"].astype(str) + " " + table["technology"].astype(str))

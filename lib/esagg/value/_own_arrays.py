@@ -62,4 +62,4 @@ class Choices:
             site=xr.Variable("generator", self._site), technology=xr.Variable("generator", self._technology)
         )
         labels = {name: ("generator", self.table[name].to_numpy(object)) for name in ("site", "technology")}
-        return own.assign_coords(generator=self.names, **labels)
+        return own.assign_coords({"generator": self.names, **labels})
