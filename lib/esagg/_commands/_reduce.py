@@ -4,6 +4,7 @@ import json
 import math
 from argparse import Namespace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from warnings import warn
 
@@ -25,8 +26,11 @@ def reduce_command(arguments: Namespace) -> None:
     record = {"source": source, "assumptions": as_typed(arguments) if arguments.regret is None else []}
     if arguments.regret is None:
         system = esagg.vary(system, **single_assumptions(arguments))
-    # The folder is claimed first, so that a bad path does not cost a search.
-    with replacing_files(out, outdated=[_TRIALS] if (out / _RECORD).exists() else ()) as scratch:
+    # The folder is claimed first, so that a bad path does not cost a search. One file has no place for a record.
+    is_file = out.suffix == ".nc" and not isinstance(system, PypsaNetwork)
+    claimed = TemporaryDirectory() if is_file else replacing_files(out, [_TRIALS] if (out / _RECORD).exists() else ())
+    with claimed as folder:
+        scratch = Path(str(folder))
         found = None if arguments.regret is None else _searched(system, arguments)
         small = _reduced(system, arguments) if found is None else found.system
         write_json(record | ({} if found is None else _figures(found)) | {"format": FORMAT}, scratch / _RECORD)
@@ -41,7 +45,7 @@ def reduce_command(arguments: Namespace) -> None:
     else:
         print(f"From {system}\nto   {small}\nin   {out}")
     if found is not None:
-        print(f"{found}\nSee {out / _TRIALS} for all that was tried.")
+        print(found if is_file else f"{found}\nSee {out / _TRIALS} for all that was tried.")
     elif isinstance(system, PypsaNetwork):
         _write_translation(small, arguments)
 
@@ -64,7 +68,7 @@ def _check(arguments: Namespace) -> None:
 def origin_of(small: Path) -> list[str]:
     """The words that name the full system on a command line, if this command made the small one."""
     try:
-        record = json.loads(((small if small.is_dir() else small.parent) / _RECORD).read_bytes())
+        record = json.loads(((small.parent if small.name == "network.nc" else small) / _RECORD).read_bytes())
         return [str(word) for word in (record["source"], *record["assumptions"])]
     except (OSError, ValueError, KeyError, TypeError):
         return []
