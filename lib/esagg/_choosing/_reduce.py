@@ -51,7 +51,7 @@ def reduce(
         system: A `System` or a `pypsa.Network`, in chronological time.
         regret: A share of the optimum: 0.02 is 2 %.
         variants: The same model under other assumptions, as a list or by name. The regret must hold on each of them.
-        n_trials: Models to deploy, of which at least one is on days. It goes on beyond that until one is good enough.
+        n_trials: About how many models to deploy. It goes on beyond that until one is good enough.
         time_limit: Seconds.
         progress: True prints each trial. A function is called with each row of `trials`.
         seed: For the search among days.
@@ -180,7 +180,7 @@ def _try_days(trials: Trials, clock: Chronology, n_trials: int, seed: int) -> No
     shape, search = cluster_periods(reference.model, 1), None
     sizes = counts(applied((*space, shape), reference.model))
     share, untried = 0.7, list(_SEGMENTS)
-    for _ in range(n_trials):
+    while untried and n_trials > 0:
         n_steps = share * trials.least_work / step_work(sizes["components"]) - sizes["linked_days"]
         n_segments, before = min(untried.pop(0), sizes["steps"]), trials.least_work
         if (n_days := int(min(n_steps // n_segments, n_all // 2, _MOST_DAYS))) >= _FEWEST_DAYS:
@@ -188,9 +188,7 @@ def _try_days(trials: Trials, clock: Chronology, n_trials: int, seed: int) -> No
             if (days := search.proposed(n_days, n_segments)) and _passes_screen(trials, search, (*space, days)):
                 trials.judge((*space, days))
         if trials.least_work < before:
-            share, untried = 0.5, [n_segments, *untried]
-        if not untried:
-            return
+            share, untried, n_trials = 0.5, [n_segments, *untried], n_trials - 1
 
 
 def _passes_screen(trials: Trials, search: PeriodSearch, maps: tuple[Any, ...]) -> bool:
