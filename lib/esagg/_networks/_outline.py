@@ -13,6 +13,7 @@ from esagg._networks._network import PypsaNetwork, input_series
 from esagg._networks._sketch import _sketch
 from esagg._networks._snapshots import clock_of
 from esagg.io import ELECTRIC
+from esagg.optimize import merging_relaxes
 from esagg.spatial import neighbours
 
 
@@ -49,6 +50,11 @@ def _outline(model: Any) -> Outline:
     places = outline(_sketch(model)) if model.buses["carrier"].isin(ELECTRIC).any() else Outline(0, 0)
     days = round(np.add.reduceat(hours, firsts).min() / 24, 6)
     return replace(places, n_steps=len(hours), days=days, is_network=True, doubts=_doubts(model, firsts))
+
+
+@version_of(merging_relaxes, PypsaNetwork)
+def _merging_relaxes(system: Any) -> bool:
+    return not _doubts(system, clock_of(system, "Merging steps")[1])
 
 
 def _doubts(network: Any, firsts: np.ndarray) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from esagg._common import listing, version_of
 from esagg._networks._network import NOMINAL, static
 from esagg._networks._places import bus_regions, over_time
 from esagg._networks._result import SolvedNetwork, assets, unit_costs
-from esagg._solvers import relative_gap
+from esagg._solvers import NEAR, relative_gap
 from esagg.errors import InputError
 from esagg.optimize import capacity_table, operation_tables
 from esagg.system import HOURS_PER_YEAR
@@ -32,7 +32,8 @@ def yearly_figures(result: SolvedNetwork) -> dict[str, float]:
     paid = float((unit_costs(result) * table["least"].clip(lower=0)).sum())
     years = 1.0 if network.has_investment_periods else network.snapshot_weightings["objective"].sum() / HOURS_PER_YEAR
     figures = {"lower": result.lower - paid, "upper": result.upper - paid, "unserved_mwh": result.unserved_mwh}
-    gap = result.gap and relative_gap(result.lower - paid, result.upper - paid, negligible=np.inf)
+    # Where nothing is left to pay, the bracket lies around 0. Only a narrow one is then closed.
+    gap = result.gap and relative_gap(result.lower - paid, result.upper - paid, NEAR * abs(paid))
     return {name: value / years for name, value in figures.items()} | {"gap": gap}
 
 

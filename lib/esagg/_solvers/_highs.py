@@ -5,14 +5,18 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import sparray
+from linopy.sos_reformulation import sos_reformulation_context
+from scipy.sparse import csc_array, diags_array, sparray
+from scipy.sparse.linalg import splu
 
 from esagg._common import available_threads
 from esagg._solvers._clock import seconds_left
 from esagg._solvers._program import Program, Solution
+from esagg.errors import InputError
 
 SIMPLEX_UP_TO = 20_000  # columns
 _QUICK_UP_TO = 6000  # columns. Asking for Ctrl-C costs a call to Python in each iteration, so these just finish.
+_MOST_SEMI_CONTINUOUS = 100_000  # HiGHS lowers a greater bound to this.
 _STATUS = highspy.HighsModelStatus
 _WORDS = {_STATUS.kOptimal: "optimal", _STATUS.kTimeLimit: "time limit", _STATUS.kObjectiveBound: "infeasible"}
 
@@ -87,20 +91,70 @@ class Highs:
     def _run(self) -> str:
         # The clock of a linear solve runs on from the solve before.
         self._set(time_limit=seconds_left() + (0.0 if self._is_mixed else self._highs.getRunTime()))
-        running = self._worker.submit(self._highs.run)
-        try:
-            while not wait([running], 0.1).done:  # An endless wait does not hear Ctrl-C everywhere.
-                pass
-        except KeyboardInterrupt:
-            self._highs.cancelSolve()
-            running.result()
-            raise
-        running.result()
-        status = self._highs.getModelStatus()
-        if status == _STATUS.kOptimal and not self._is_mixed:
+        status = _run(self._highs, self._worker)
+        if status == "optimal" and not self._is_mixed:
             self._set(solver="simplex")  # Only that can start from the basis.
-        return _WORDS.get(status) or self._highs.modelStatusToString(status).lower()
+        return status
 
     def _set(self, **options: float | str) -> None:
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
+
+
+def _run(highs: Any, worker: ThreadPoolExecutor) -> str:
+    running = worker.submit(highs.run)
+    try:
+        while not wait([running], 0.1).done:  # An endless wait does not hear Ctrl-C everywhere.
+            pass
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        running.result()
+        raise
+    running.result()
+    status = highs.getModelStatus()
+    return _WORDS.get(status) or highs.modelStatusToString(status).lower()
+
+
+def model_on_highs(model: Any, gap: float) -> Solution:
+    """The solver's own word on a linopy model that is no linear program. A maximised objective is negated.
+
+    At the time limit or on Ctrl-C, it has the best feasible values so far, if any, and the bound of the search.
+    """
+    sense = -1 if model.sense == "max" else 1
+    try:
+        with sos_reformulation_context(model, "highs", "auto"):
+            _refuse_unfit(model, sense)
+            highs = model.to_highspy(set_names=False)
+    except ValueError as error:
+        raise InputError(f"HiGHS cannot solve this model, so it needs Gurobi. {error}") from error
+    options = {"output_flag": False, "threads": available_threads(), "time_limit": seconds_left()}
+    for option in (options | {"mip_rel_gap": gap, "mip_abs_gap": 0.0}).items():
+        highs.setOptionValue(*option)
+    highs.HandleUserInterrupt = True
+    try:
+        status = _run(highs, ThreadPoolExecutor(1))
+    except KeyboardInterrupt:
+        status = "interrupted"
+    info, found = highs.getInfo(), highs.getSolution()
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return Solution(status, "highs")
+    # Without a search, as for a quadratic model, the attribute is a 0 that bounds nothing.
+    bound = sense * info.mip_dual_bound if info.mip_node_count >= 0 else -np.inf
+    values, duals = np.array(found.col_value), sense * np.array(found.row_dual)
+    return Solution(status, "highs", values, duals, sense * info.objective_function_value, bound)
+
+
+def _refuse_unfit(model: Any, sense: int) -> None:
+    """On the last two, HiGHS would call a point optimal that is not."""
+    if model.is_quadratic and "I" in model.type:
+        raise ValueError("It is both integer and quadratic.")
+    if model.is_quadratic and not _is_convex(sense * csc_array(model.matrices.Q)):
+        raise ValueError("Its objective is not convex.")
+    if len(model.semi_continuous) and (model.matrices.ub[model.matrices.vtypes == "S"] > _MOST_SEMI_CONTINUOUS).any():
+        raise ValueError(f"A semi-continuous variable has no upper bound of at most {_MOST_SEMI_CONTINUOUS:,}.")
+
+
+def _is_convex(hessian: csc_array) -> bool:
+    """A symmetric matrix is positive definite if its pivots are. The shift lets a semidefinite one pass."""
+    shifted = hessian + diags_array(1e-10 * abs(hessian).sum(axis=0) + 1e-100)
+    return bool((splu(shifted.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).U.diagonal() > 0).all())

@@ -12,10 +12,11 @@ from linopy import constants
 
 from esagg._common import check_choice, checked_number
 from esagg._solvers._blame import conflict, endless_gain
-from esagg._solvers._clock import seconds_left, within_seconds
-from esagg._solvers._gurobi import has_full_gurobi
+from esagg._solvers._clock import within_seconds
+from esagg._solvers._gurobi import has_full_gurobi, model_on_gurobi
+from esagg._solvers._highs import model_on_highs
 from esagg._solvers._presolve import Presolved
-from esagg._solvers._program import Program, Solution, relative_gap
+from esagg._solvers._program import CUT_SHORT, Program, Solution, relative_gap
 from esagg._solvers._progress import Progress
 from esagg._solvers._solve import SOLVERS, rounds
 from esagg.errors import InputError, SolveError
@@ -29,7 +30,8 @@ class ModelResult:
 
     Attributes:
         status: "proven" where both bounds were checked apart from the solver and reach the gap. At the "time limit"
-            or if "interrupted", they are proven but wider. Otherwise "within tolerance".
+            or if "interrupted", they are wider. Otherwise "within tolerance". The bounds of an integer or quadratic
+            model are its solver's own, and one that the solver lacks is infinite.
         residuals: The most by which a constraint and a reduced cost are violated, in the model's own units. Both are
             0 where the check holds. The second is NaN for an integer or quadratic model.
         history: One row a round: `seconds`, `stage`, and the best proven `lower`, `upper` and `gap` so far.
@@ -82,13 +84,13 @@ def solve_model(
         return lower, upper, relative_gap(lower, upper, negligible * abs(scale))
 
     with within_seconds(np.inf if time_limit is None else checked_number("time_limit", time_limit, 0)):
+        arrays, is_watched = _Arrays(model, scale), progress is not False or time_limit is not None
         if model.type != "LP" or len(model.variables.sos) or len(model.indicator_constraints):
-            found, negligible = _by_another_solver(model, solver, gap, scale), 0.0
+            found = arrays.unchecked(solver, gap, is_watched)
         else:
-            linear = _Linear(model, scale)
-            negligible = linear.program.negligible
-            is_watched = progress is not False or time_limit is not None
-            found = linear.solved(solver, gap, is_watched, lambda each: shown.add("every step", *bracket(each)))
+            found = arrays.checked(solver, gap, is_watched, lambda each: shown.add("every step", *bracket(each)))
+    arrays.assign(found)
+    negligible = arrays.program.negligible
     shown.add(found.solver, *bracket(found, negligible))
     shown.flush()
     (lower, upper, gap), history = bracket(found, negligible), pd.DataFrame(shown.rows).rename_axis("round")
@@ -97,14 +99,15 @@ def solve_model(
     )
 
 
-class _Linear:
-    """The model as a program, with linopy's labels for its rows and columns."""
+class _Arrays:
+    """The model's linear part as a program, with linopy's labels for its rows and columns."""
 
     def __init__(self, model: linopy.Model, scale: float) -> None:
         arrays = model.matrices
         program = Program.from_linopy(arrays)
         binds = (program.rhs != -np.inf) | program.equal
         self.model, self.rows, self.columns = model, arrays.clabels[binds], arrays.vlabels
+        self.binds = binds
         self.sense, self.signs = np.sign(scale), np.where(arrays.sense == "<", -1, 1).astype(np.int8)[binds]
         program = program if binds.all() else program.with_rows(binds)
         size = np.abs(program.rhs[program.equal]).sum() or np.abs(program.rhs).max(initial=1)
@@ -121,7 +124,7 @@ class _Linear:
         if (bad := (program.lower > program.upper) | (program.lower == np.inf) | (program.upper == -np.inf)).any():
             raise self._failed("infeasible", f"no value lies within the bounds of{self._of_columns(1.0 * bad)}")
 
-    def solved(self, solver: str, gap: float, watched: bool, show: Callable[[Solution], None]) -> Solution:
+    def checked(self, solver: str, gap: float, watched: bool, show: Callable[[Solution], None]) -> Solution:
         presolved, found = Presolved(self.program), Solution("running", solver)
         if presolved.looks_infeasible:
             self._refuse_hopeless()
@@ -135,14 +138,45 @@ class _Linear:
             if not (watched and len(found.values)):
                 raise
             found = replace(found, status="interrupted")
+        return found
+
+    def unchecked(self, solver: str, gap: float, watched: bool) -> Solution:
+        """An integer or quadratic model, on its solver's word."""
+        model, program = self.model, self.program
+        name = "gurobi" if solver == "gurobi" or (solver != "highs" and has_full_gurobi()) else "highs"
+        found = (model_on_gurobi if name == "gurobi" else model_on_highs)(model, gap)
+        if found.status == "interrupted" and not (watched and len(found.values)):
+            raise KeyboardInterrupt
+        if "infeasible" in found.status and not len(model.semi_continuous):
+            self._refuse_hopeless()
+        if "infeasible" in found.status or "unbounded" in found.status:
+            raise self._failed(found.status.removeprefix("primal "), f"so says {name}.")
+        if found.status not in ("optimal", *CUT_SHORT) or not len(found.values):
+            raise _no_answer(found.status)
+        kind = "quadratic" if model.is_quadratic else "integer"
+        notice = f"The model is {kind}, so {name} solves it to a gap of {gap:g}, and its bounds are not checked."
+        warn(notice, stacklevel=3)
+        status, bound = "within tolerance" if found.status == "optimal" else found.status, found.bound
+        if found.status == "optimal" and bound == -np.inf:  # There was no search, and so no gap.
+            bound = found.cost
+        # For HiGHS, special ordered sets became further columns and rows, at the end.
+        values, duals = found.values[: len(self.columns)], found.duals[: len(self.binds)]
+        duals = self.signs * duals[self.binds] if len(duals) else duals
+        short = program.rhs - program.matrix @ values
+        residuals = float(np.where(program.equal, np.abs(short), short).max(initial=0)), np.nan
+        return Solution(status, name, values, duals, found.cost, min(bound, found.cost), residuals)
+
+    def assign(self, found: Solution) -> None:
         if not len(found.values):
             raise _no_answer(found.status)
         condition = {"time limit": "time_limit", "interrupted": "suboptimal"}.get(found.status, "optimal")
-        values = _by_label(found.values, self.columns, self.model.variables)
-        duals = _by_label(self.sense * self.signs * found.duals, self.rows, self.model.constraints)
-        solution = constants.Solution(values, duals, self.sense * float(self.program.cost @ found.values))
+        values, duals = _by_label(found.values, self.columns, self.model.variables), found.duals
+        if len(duals):
+            duals = _by_label(self.sense * self.signs * duals, self.rows, self.model.constraints)
+        # A checked cost is widened by its rounding.
+        cost = found.cost if self.model.is_quadratic else float(self.program.cost @ found.values)
+        solution = constants.Solution(values, duals, self.sense * cost)
         self.model.assign_result(constants.Result(constants.Status.from_termination_condition(condition), solution))
-        return found
 
     def _refuse_hopeless(self, said: str = "") -> None:
         if (weights := conflict(self.program)) is not None:
@@ -154,7 +188,7 @@ class _Linear:
             raise self._failed("unbounded", why)
 
     def _failed(self, condition: str, why: str) -> InputError:
-        self.model.status, self.model.termination_condition = "warning", condition
+        self.model.status, self.model.termination_condition = "warning", condition.replace(" ", "_")
         return InputError(f"The model is {condition}: {why}")
 
     def _of_rows(self, weights: np.ndarray) -> str:
@@ -184,29 +218,6 @@ def _heaviest(weights: np.ndarray, labels: np.ndarray, blocks: Any) -> str:
 
 
 def _no_answer(status: str) -> SolveError:
-    if status in ("time limit", "time_limit"):
+    if status == "time limit":
         return SolveError("No solution was found within the time limit. Raise time_limit.")
     return SolveError(f"The solver ended with '{status}'. Look for numbers that are many orders of magnitude apart.")
-
-
-def _by_another_solver(model: linopy.Model, solver: str, gap: float, scale: float) -> Solution:
-    name = "gurobi" if solver == "gurobi" or (solver != "highs" and has_full_gurobi()) else "highs"
-    if name == "highs" and model.is_quadratic and "I" in model.type:
-        raise InputError("The model is both integer and quadratic, which HiGHS cannot solve. It needs Gurobi.")
-    kind = "quadratic" if model.is_quadratic else "integer"
-    warn(f"The model is {kind}, so {name} solves it to a gap of {gap:g}, and its bounds are not checked.", stacklevel=3)
-    keys = ("OutputFlag", "MIPGap", "TimeLimit") if name == "gurobi" else ("output_flag", "mip_rel_gap", "time_limit")
-    options: dict[str, Any] = dict(zip(keys, (False, gap, seconds_left()), strict=True))
-    condition = model.solve(name, io_api="direct", reformulate_sos="auto", set_names=False, **options)[1]
-    if "infeasible" in condition and not len(model.semi_continuous):
-        _Linear(model, scale)._refuse_hopeless()
-    if "infeasible" in condition or "unbounded" in condition:
-        raise InputError(f"The model is {condition.replace('_', ' ')}, says {name}.")
-    if condition not in ("optimal", "time_limit") or not np.isfinite(cost := (model.objective.value or 0.0) / scale):
-        raise _no_answer(condition)
-    arrays, report = model.matrices, getattr(model.solver, "report", None)
-    program = Program.from_linopy(arrays)
-    short = program.rhs - program.matrix @ (arrays.sol * arrays.var_scaling)
-    residual = float(np.where(program.equal, np.abs(short), short).max(initial=0))
-    bound = np.sign(scale) * report.dual_bound if "I" in model.type and report and report.dual_bound else cost
-    return Solution("within tolerance", name, cost=cost, bound=min(bound, cost), residuals=(residual, np.nan))

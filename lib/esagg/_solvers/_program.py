@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from esagg.errors import SolveError
 
 LONGEST_SHORT = 12  # entries in a column. Eliminating a column joins all of its rows to each other.
+CUT_SHORT = ("time limit", "interrupted")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from esagg.optimize._bounds._certify import ROUTES, Certificate, certified, certify, regret_between
 from esagg.optimize._bounds._exactness import exact_intervals, net_load_shares
-from esagg.optimize._bounds._refine import Refinement, refine_partition
+from esagg.optimize._bounds._refine import Refinement, merging_relaxes, refine_partition
 from esagg.optimize._evidence._ladders import region_ladder, site_chain, step_chain
 from esagg.optimize._evidence._outcome import Outcome, outcome_of
 from esagg.optimize._formulation._model import negligible_cost, yearly_demand

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from esagg._common import check_choice, check_count
+from esagg._common import check_choice, check_count, dispatched_on
 from esagg.errors import InputError
 from esagg.optimize._bounds._exactness import exact_intervals
 from esagg.optimize._operation._deploy import deploy
@@ -37,6 +37,12 @@ class Refinement:
     status: str = field(default="within tolerance", kw_only=True)
 
 
+@dispatched_on("system")
+def merging_relaxes(system: Any) -> bool:
+    """Whether merged steps are sure to cost no more than the steps themselves."""
+    return True
+
+
 def refine_partition(
     system: System | Any,
     *,
@@ -51,8 +57,9 @@ def refine_partition(
 ) -> Refinement:
     """Refine a time partition until every interval is exact. The lower bound never falls on the way.
 
-    A `pypsa.Network` has no ρ, so only its single steps count as exact. `lower` bounds its optimum only where
-    `StepMap.apply` says so, and `upper` only where the deployment sheds nothing.
+    A `pypsa.Network` has no ρ, so only its single steps count as exact. Where merged steps need not relax it,
+    `lower` is -inf, and their cost is in a column `predicted`. `upper` bounds it only where the deployment sheds
+    nothing.
 
     Args:
         rule: Which of the intervals that are not exact to split. "rho": where ρ differs most between nodes,
@@ -74,7 +81,7 @@ def refine_partition(
     budget = -(-n_steps // 10) if steps_per_round is None else check_count("steps_per_round", steps_per_round, 1)
     last_round = n_steps if max_rounds is None else check_count("max_rounds", max_rounds, 1)
     random, started, rows = np.random.default_rng(check_count("seed", seed, 0)), perf_counter(), []
-    status = "proven"
+    status, is_relaxed = "proven", merging_relaxes(system)
     while True:
         plan = solve(partition.apply(system), gap=gap)
         if isinstance(system, System):
@@ -87,11 +94,12 @@ def refine_partition(
         rows.append(
             {
                 "n_steps": len(partition),
-                "lower": plan.lower,
+                "lower": plan.lower if is_relaxed or len(partition) == n_steps else -np.inf,
                 "upper": np.nan if real is None else real.cost,
                 "exact_share": np.average(tests["exact"], weights=lengths),
                 "seconds": perf_counter() - started,
             }
+            | ({} if is_relaxed else {"predicted": plan.cost})
         )
         if tests["exact"].all() or len(rows) == last_round:
             history = pd.DataFrame(rows).rename_axis("round")
