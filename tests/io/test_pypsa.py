@@ -3,7 +3,9 @@
 import re
 import sys
 import warnings
+import zipfile
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pypsa
@@ -12,6 +14,7 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 import esagg
+from esagg.io._reading._limits import LIMITS
 from synthetic import limited_system, one_town, plant, stamps, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -101,15 +104,84 @@ def test_a_network_keeps_its_optimum(changes):
     assert esagg.solve(system).cost == pytest.approx(optimum(network) * 365, rel=1e-6)
 
 
-def test_a_file_is_read_without_pypsa(tmp_path, monkeypatch):
-    network = town(weight=365)
-    network.export_to_netcdf(tmp_path / "network.nc")
-    expected = esagg.from_pypsa(network)
+FORMS = {"netcdf": "grid.nc", "csv_folder": "grid", "hdf5": "grid.h5", "excel": "grid.xlsx"}
+
+
+def triangle():
+    """A third of what `a` sends to `c` goes round by `b`. So the weak direct line lets 30 MW through, and not 120."""
+    network = pypsa.Network(snapshots=stamps(2))
+    network.snapshot_weightings.loc[:, :] = 4380.0
+    network.add("Bus", ["a", "b", "c"])
+    network.add("Load", "town", bus="c", p_set=100.0)
+    network.add("Generator", ["cheap", "dear"], bus=["a", "c"], p_nom=200, marginal_cost=[10, 100])
+    network.add("Line", ["ab", "bc", "ac"], bus0=["a", "b", "a"], bus1=["b", "c", "c"], x=0.1, s_nom=[100, 100, 20])
+    return network
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pandas.errors.PerformanceWarning")
+@pytest.mark.parametrize("form", FORMS)
+def test_a_file_is_its_own_model_and_only_from_pypsa_translates_it(form, tmp_path):
+    getattr(triangle(), f"export_to_{form}")(path := tmp_path / FORMS[form])
+    assert esagg.solve(esagg.load_system(path)).cost == pytest.approx(8760 * (30 * 10 + 70 * 100))
+    with pytest.raises(esagg.InputError, match=r"is a PyPSA network.*from_pypsa"):
+        esagg.read_system(path)
+    with pytest.warns(UserWarning, match="reactance"):
+        from_file, from_memory = esagg.from_pypsa(path), esagg.from_pypsa(triangle())
+    assert from_file == from_memory
+
+
+def test_a_folder_is_the_network_in_it_unless_it_holds_a_system(tmp_path):
+    esagg.io.write_network(triangle(), tmp_path / "network.nc")
+    assert list(esagg.load_system(tmp_path).lines.index) == ["ab", "bc", "ac"]
+    with pytest.raises(esagg.InputError, match="from_pypsa"):
+        esagg.load_system(tmp_path, own_model=False)
+    with pytest.warns(UserWarning, match="reactance"):
+        system = esagg.from_pypsa(tmp_path)
+    esagg.write_system(system, tmp_path)
+    assert esagg.load_system(tmp_path) == esagg.read_system(tmp_path) == system
+
+
+def test_without_pypsa_the_command_to_install_it_is_given(tmp_path, monkeypatch):
+    triangle().export_to_netcdf(path := tmp_path / "network.nc")
     monkeypatch.setitem(sys.modules, "pypsa", None)
-    assert esagg.read_system(tmp_path / "network.nc") == esagg.from_pypsa(tmp_path / "network.nc") == expected
-    assert (expected.timeline.durations == 365).all()
-    with pytest.raises(esagg.InputError, match=r"pip install 'esagg\[pypsa\]'"):
-        esagg.to_pypsa(expected)
+    for call, given in ((esagg.load_system, path), (esagg.from_pypsa, path), (esagg.to_pypsa, one_town())):
+        with pytest.raises(esagg.InputError, match=r"pip install 'esagg\[pypsa\]'"):
+            call(given)
+
+
+def test_oversized_files_are_refused_before_pypsa_reads_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(pypsa, "Network", None)
+    monkeypatch.setitem(LIMITS, "bytes", 10_000)
+    monkeypatch.setitem(LIMITS, "bytes when unpacked", 100_000)
+    with netCDF4.Dataset(tmp_path / "grid.nc", "w") as file:
+        file.createDimension("x", 10**6)
+        file.createVariable("buses_i", "f8", ("x", "x"), zlib=True)
+    with zipfile.ZipFile(tmp_path / "grid.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", '<sheet name="buses"/>' + " " * 100_000)
+    (tmp_path / "grid").mkdir()
+    for name in ("grid.h5", "grid/buses.csv"):
+        (tmp_path / name).write_bytes(b"a" * 10_001)
+    for name in FORMS.values():
+        with pytest.raises(esagg.InputError, match="exceeds the limit"):
+            esagg.load_system(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pandas.errors.PerformanceWarning")
+@pytest.mark.parametrize("form", FORMS)
+def test_a_damaged_file_is_refused(form, tmp_path):
+    getattr(triangle(), f"export_to_{form}")(path := tmp_path / FORMS[form])
+    file = path / "buses.csv" if path.is_dir() else path
+    file.write_bytes(file.read_bytes()[: 0 if path.is_dir() else 2000])
+    with pytest.raises(esagg.InputError, match="damaged"):
+        esagg.io.read_network(path)
+
+
+def test_a_written_network_keeps_a_series_that_is_at_its_default(tmp_path):
+    network = triangle()
+    network.generators.loc["cheap", "p_max_pu"], network.generators_t.p_max_pu["cheap"] = 0.1, 1.0
+    esagg.io.write_network(network, tmp_path / "grid.nc")
+    assert optimum(pypsa.Network(tmp_path / "grid.nc")) == pytest.approx(8760 * (30 * 10 + 70 * 100))
+    assert network.generators.loc["cheap", "p_max_pu"] == 0.1
 
 
 def test_what_is_left_behind_is_listed_with_its_components():
@@ -167,7 +239,7 @@ def test_a_system_keeps_its_optimum_in_pypsa_and_back(n_scenarios, tmp_path):
     with pytest.warns(UserWarning, match=r"(?s)both directions.*shared land"):
         network = esagg.to_pypsa(system)
     network.export_to_netcdf(tmp_path / "network.nc")
-    cost, back = esagg.solve(system).cost, esagg.read_system(tmp_path / "network.nc")
+    cost, back = esagg.solve(system).cost, esagg.from_pypsa(tmp_path / "network.nc")
     assert esagg.solve(back).cost == pytest.approx(cost, rel=1e-6)
     xr.testing.assert_equal(back.demand, system.demand)
     pd.testing.assert_frame_equal(back.lines, system.lines)
@@ -195,14 +267,14 @@ def test_names_stay_text_through_pypsa(name, tmp_path):
         timeline=None,
     )
     esagg.to_pypsa(system).export_to_netcdf(tmp_path / "network.nc")
-    back = esagg.read_system(tmp_path / "network.nc")
+    back = esagg.from_pypsa(tmp_path / "network.nc")
     assert back.generators[["region", "technology"]].reset_index().to_numpy().tolist() == [[name] * 3]
 
 
 def test_scigrid_is_reduced_to_30_connected_regions_and_solves_in_pypsa(real_data, tmp_path):
     path = real_data / "scigrid-de/scigrid-de.nc"
     with pytest.warns(UserWarning, match="reactance"):
-        system = esagg.read_system(path)
+        system = esagg.from_pypsa(path)
     assert (len(system.regions), len(system.generators), len(system.stores), len(system.lines)) == (585, 1423, 38, 948)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "At the time limit")

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,7 @@ import pytest
 from test_pypsa import optimum
 
 import esagg
-from esagg.io._pypsa._from_pypsa import system_of_network
-from esagg.io._pypsa._network import DEFAULTS
-from esagg.io._pypsa._unsupported import HARMLESS
+from esagg.io._pypsa._unsupported import HARMLESS, READ
 from synthetic import stamps
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
@@ -245,10 +244,10 @@ def test_every_input_in_pypsas_tables_is_read_or_harmless_or_named(kind, monkeyp
     network = two_plants()
     network.add("Bus", "b")
     component, expected = network.components[kind], []
-    read = {"name", *DEFAULTS[component.list_name]}
     for attribute, row in component.defaults.iterrows():
-        if attribute in read or re.fullmatch(HARMLESS, attribute):
-            if not (row["varying"] and attribute in read and attribute not in ("p_set", "inflow")):
+        is_read = re.fullmatch(READ, attribute) or (kind, attribute) == ("Load", "p_set")
+        if is_read or re.fullmatch(HARMLESS, attribute):
+            if not (row["varying"] and is_read and attribute not in ("p_set", "inflow")):
                 continue
             # What is read may not vary in time, but for a generator's availability.
             values = {} if (kind, attribute) == ("Generator", "p_max_pu") else {"series": [0.25, 0.5]}
@@ -284,11 +283,19 @@ def test_the_harmless_inputs_leave_pypsas_model_as_it_is():
         np.testing.assert_array_equal(plain, altered)
 
 
-def test_a_later_pypsas_new_attributes_are_named():
+def test_a_later_pypsas_new_inputs_are_named_and_the_users_own_columns_are_not(monkeypatch):
     network = two_plants()
     optimum(network)
-    network.generators["tax"] = 5.0
-    dataset = network.export_to_netcdf()
-    assert "translation" not in system_of_network(dataset, "today").provenance
-    with pytest.warns(UserWarning, match="does not have: 'generators_tax'$"):
-        system_of_network(dataset.assign_attrs(network_pypsa_version="1.10.0"), "later")
+    network.generators["tax"] = [5.0, 0.0]
+    assert translated(network)[1] == ""
+    kind = network.components["generators"].ctype
+    defaults = kind.defaults.copy()
+    defaults.loc["tax"] = defaults.loc["marginal_cost"]
+    monkeypatch.setattr(network.components["generators"], "ctype", replace(kind, defaults=defaults))
+    assert translated(network)[1].endswith("tax of generators: 'cheap'")
+
+
+def test_piecewise_curves_are_named():
+    network = two_plants()
+    network.add("Generator", "curved", bus="a", p_nom=10, marginal_cost={0.0: 0.0, 0.5: 1.0, 1.0: 2.0})
+    assert "piecewise curves: 'curved'" in translated(network)[1]

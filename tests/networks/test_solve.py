@@ -1,7 +1,6 @@
 """A network's own model, against PyPSA with HiGHS."""
 
 import json
-import sys
 
 import numpy as np
 import pandas as pd
@@ -234,16 +233,6 @@ def test_the_commands_take_the_networks_own_model(real_data, tmp_path, capsys):
     assert main(["solve", str(tmp_path / "small"), "--out", str(tmp_path / "other")]) == 0
     assert "costs are not the network's" in capsys.readouterr().out
     assert main(["solve", str(tmp_path / "small/network.nc"), "--out", str(tmp_path / "small")]) == 2
-
-
-def test_without_pypsa_a_file_is_translated_and_the_command_to_install_it_is_given(real_data, monkeypatch):
-    source = real_data / "pypsa-networks/model-energy.nc"
-    monkeypatch.setitem(sys.modules, "pypsa", None)
-    with pytest.raises(esagg.InputError, match=r"pip install 'esagg\[pypsa\]'"):
-        esagg.io.read_network(source)
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
-        assert isinstance(esagg.load_system(source, own_model=True), esagg.System)
-    assert "pip install 'esagg[pypsa]'" in str(caught[0].message)
 
 
 def test_what_cannot_fit_in_memory_is_refused(monkeypatch):

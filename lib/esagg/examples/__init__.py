@@ -1,19 +1,17 @@
 """The systems that ship with esagg, and two public ones that are fetched on first use."""
 
 from collections.abc import Callable
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from warnings import warn
 
 from esagg._common import FilePath, check_choice, shipped, suggestion
 from esagg.errors import InputError
-from esagg.examples._continent import continent as _continent_with
-from esagg.examples._corridor import corridor as _corridor_with
-from esagg.examples._genesys import genesys as _genesys_with
-from esagg.examples._germany import germany as _germany_with
-from esagg.examples._new_england import new_england as _new_england_with
-from esagg.io import INSTALL_PYPSA, holds_network, read_network, read_system
+from esagg.examples._continent import continent
+from esagg.examples._corridor import corridor
+from esagg.examples._genesys import genesys
+from esagg.examples._germany import germany
+from esagg.examples._new_england import new_england
+from esagg.io import network_at, read_network, read_system
 from esagg.system import System
 
 EXAMPLES = ("europe", "germany", "corridor", "continent", "genesys", "new-england")
@@ -26,11 +24,11 @@ _OPTIONS = {
     "new-england": ("years", "sites"),
 }
 _BUILDERS: dict[str, Callable[..., System]] = {
-    "germany": _germany_with,
-    "corridor": _corridor_with,
-    "continent": _continent_with,
-    "genesys": _genesys_with,
-    "new-england": _new_england_with,
+    "germany": germany,
+    "corridor": corridor,
+    "continent": continent,
+    "genesys": genesys,
+    "new-england": new_england,
 }
 
 
@@ -67,18 +65,16 @@ def load_example(name: str, **options: Any) -> System:
     return _BUILDERS[name](**options)
 
 
-def load_system(source: FilePath, *, own_model: bool = False, **options: Any) -> Any:
-    """A system's folder or netCDF file or, where there is no such path, the example of that name.
+def load_system(source: FilePath, *, own_model: bool = True, **options: Any) -> Any:
+    """The system or the `pypsa.Network` at a path or, where there is no such path, the example of that name.
 
     `options` are for the examples that take them, as in `load_example`. Other systems come as they are.
-    A PyPSA file is translated. With `own_model`, it gives its `pypsa.Network` instead, where PyPSA is installed.
+    A PyPSA file gives its own model, and only `from_pypsa` translates that. With `own_model=False` it is refused.
     """
     for option in options:
         check_choice("options", option, {name for names in _OPTIONS.values() for name in names})
-    if own_model and holds_network(source):
-        if find_spec("pypsa"):
-            return read_network(source)
-        warn(f"{source} is translated, because its own model {INSTALL_PYPSA}", stacklevel=2)
+    if own_model and network_at(source):
+        return read_network(source)
     if Path(source).exists():
         return read_system(source)
     if source not in EXAMPLES:

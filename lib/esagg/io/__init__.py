@@ -1,7 +1,7 @@
 """Files in and out, and PyPSA."""
 
 from esagg.io._pypsa._balances import LOST_LOAD
-from esagg.io._pypsa._files import INSTALL_PYPSA, holds_network, read_network, write_network
+from esagg.io._pypsa._files import holds_network, network_at, read_network, write_network
 from esagg.io._pypsa._from_pypsa import from_pypsa
 from esagg.io._pypsa._linking import pypsa_constraints
 from esagg.io._pypsa._network_axes import ELECTRIC

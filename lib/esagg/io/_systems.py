@@ -8,9 +8,7 @@ import xarray as xr
 
 from esagg._common import FilePath, require_whole
 from esagg.errors import InputError
-from esagg.io._pypsa._files import other_form
-from esagg.io._pypsa._from_pypsa import from_pypsa, system_of_network
-from esagg.io._pypsa._network import is_network
+from esagg.io._pypsa._files import holds_network, network_at
 from esagg.io._reading._limits import reading
 from esagg.io._stored._folder import files_of_system, read_folder, write_folder
 from esagg.io._stored._netcdf import load_dataset, system_of_dataset, write_netcdf
@@ -20,33 +18,28 @@ from esagg.system import System
 
 
 def read_system(path: FilePath) -> System:
-    """Read a folder of tables, a netCDF file that `write_system` saved, or a network in any of PyPSA's forms."""
+    """Read a folder of tables, or a netCDF file that `write_system` saved."""
     source = Path(path)
     if not source.exists():
         raise InputError(f"{source} does not exist. Give a system's folder or netCDF file.")
+    if network_at(source):
+        raise InputError(
+            f"{source} is a PyPSA network, and no system. esagg.io.read_network opens it as it is. "
+            "esagg.from_pypsa translates it, and says what is lost."
+        )
     with reading(source):
-        if other_form(source):
-            return from_pypsa(source)
-        if not source.is_dir():
-            return _read_netcdf(source)
-        with as_a_whole(source):
-            return read_folder(source)
-
-
-def _read_netcdf(source: Path) -> System:
-    dataset = load_dataset(source)
-    if "esagg_settings" in dataset.attrs:
+        if source.is_dir():
+            with as_a_whole(source):
+                return read_folder(source)
+        if "esagg_settings" not in (dataset := load_dataset(source)).attrs:
+            raise InputError(f"{source} is netCDF, but neither a system that write_system made nor a PyPSA network.")
         return system_of_dataset(dataset, source)
-    if is_network(dataset):
-        require_whole(source.parent)
-        return system_of_network(dataset, str(source))
-    raise InputError(f"{source} is netCDF, but neither a system that write_system made nor a PyPSA network.")
 
 
 def files_read_in(folder: Path) -> list[Path]:
     """Those of a system, a portfolio or a network. Of any other folder, all."""
     require_whole(folder)
-    if other_form(folder):
+    if holds_network(folder):
         found = [*folder.glob("*.csv"), *folder.glob("*.json")]
     else:
         found = [*files_of_system(folder), *files_of_portfolio(folder), *folder.glob("network.nc")]

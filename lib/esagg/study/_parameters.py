@@ -4,12 +4,14 @@ import ast
 import json
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from esagg._common import suggestion
 from esagg.errors import InputError
 from esagg.examples import load_system
+from esagg.io import from_pypsa
 from esagg.study._outputs import use_a_new_folder
 from esagg.system import System, assumptions, vary
 
@@ -43,13 +45,8 @@ def begin(namespace: dict[str, Any]) -> None:
 
 def check_assumptions(settings: list[Mapping[str, Any]]) -> None:
     """Vary each run's system beforehand, so that a wrong name or number stops all of them before one has started."""
-    loaded: dict[tuple[str, bool], Any] = {}
-
-    def tried(source: str, own_model: bool, changes: dict[str, Any]) -> None:
-        if (source, own_model) not in loaded:
-            loaded[source, own_model] = load_system(source, own_model=own_model)
-        vary(loaded[source, own_model], **changes)
-
+    load = cache(load_system)
+    translate = cache(lambda source: from_pypsa(load(source)))
     for values in settings:
         source, changes = (
             values.get("system") or values.get("grid"),
@@ -58,13 +55,14 @@ def check_assumptions(settings: list[Mapping[str, Any]]) -> None:
         if not source or not any(changes.values()):
             continue
         with warnings.catch_warnings(action="ignore"):  # The run will give them.
+            model = load(source)
             try:
-                tried(source, True, changes)
+                vary(model, **changes)
             except InputError as error:
-                if isinstance(loaded.get((source, True)), System | None):
+                if isinstance(model, System):
                     raise
                 try:  # Some notebooks take a network's translation, which has other names.
-                    tried(source, False, changes)
+                    vary(translate(source), **changes)
                 except InputError:
                     raise error from None
 

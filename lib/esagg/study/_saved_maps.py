@@ -20,10 +20,10 @@ def saved_maps(source: FilePath, model: Any) -> list[Map]:
     path, is_network = Path(source), isinstance(model, PypsaNetwork)
     if not path.exists():
         raise InputError(f"maps: {path} does not exist. Give the folder that esagg reduce wrote.")
-    if (path / "network.nc").is_file() and (is_network or not (path / "system.toml").exists()):
+    if is_network and (path / "network.nc").is_file():  # The folder may hold a translation too.
         path /= "network.nc"
     applied = maps_in(model)
-    maps = [each for each in maps_in(load_system(path, own_model=True)) if each not in applied]
+    maps = [each for each in maps_in(load_system(path)) if each not in applied]
     if not maps:
         raise InputError(
             f"maps: {source} is no smaller than the system. Give the folder that esagg reduce wrote, "

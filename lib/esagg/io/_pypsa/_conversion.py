@@ -162,7 +162,7 @@ class Conversion:
         if len(ends):
             network.lose("power flow by reactance (lines and transformers carry any flow up to their rating)")
         rows = ends.drop(columns="output").join(self._sizes(kind, network.constant(kind, "s_max_pu")))
-        if (lengths := network.table(kind)["length"]).any():
+        if kind == "lines" and (lengths := network.table(kind)["length"]).any():
             rows["length_km"] = lengths
         sound = (ends["from"] != ends["to"]) & (ends["carrier"] == ends["output"])
         network.lose(f"{kind} from a bus to itself or to another carrier, which are left out", ends.index[~sound])

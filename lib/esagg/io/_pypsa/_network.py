@@ -1,7 +1,5 @@
-"""A PyPSA network as plain tables, from the dataset that PyPSA saves. PyPSA itself is not needed."""
+"""A `pypsa.Network` as the plain tables and series that a translation reads."""
 
-import json
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,62 +11,22 @@ from esagg._common import listing
 from esagg.errors import InputError
 
 UNITS = {"generators": "p", "links": "p", "storage_units": "p", "stores": "e", "lines": "s", "transformers": "s"}
-_CAPACITY = {"nom": 0.0, "nom_extendable": False, "nom_min": 0.0, "nom_max": np.inf, "nom_set": np.nan}
-_ASSET = {
-    **{"carrier": "", "technology": "", "active": True, "lifetime": np.inf, "marginal_cost": 0.0, "sign": 1.0},
-    **{"capital_cost": 0.0, "overnight_cost": np.nan, "discount_rate": np.nan, "fom_cost": 0.0},
-}
-_BRANCH = {"bus0": "", "bus1": "", "length": 0.0}
-
-
-def _asset(unit: str, **own: Any) -> dict[str, Any]:
-    return _ASSET | {f"{unit}_{name}": default for name, default in _CAPACITY.items()} | own
-
-
-# PyPSA does not store an attribute that is at its default.
-DEFAULTS: dict[str, dict[str, Any]] = {
-    "buses": {"carrier": "AC", "location": "", "x": 0.0, "y": 0.0},
-    "carriers": {"co2_emissions": 0.0, "not_renewable": np.nan},
-    "loads": {"bus": "", "p_set": 0.0, "sign": -1.0, "active": True},
-    "generators": _asset("p", bus="", p_max_pu=1.0, efficiency=1.0, land=""),
-    "lines": _asset("s", **_BRANCH, s_max_pu=1.0),
-    "transformers": _asset("s", **_BRANCH, s_max_pu=1.0, type=""),
-    "transformer_types": {"s_nom": 0.0},
-    "links": _asset("p", **_BRANCH, efficiency=1.0, p_min_pu=0.0, p_max_pu=1.0),
-    "stores": _asset("e", bus="", e_min_pu=0.0, e_max_pu=1.0, e_cyclic=False, standing_loss=0.0),
-    "storage_units": _asset(
-        "p",
-        **{"bus": "", "max_hours": 1.0, "p_min_pu": -1.0, "p_max_pu": 1.0, "inflow": 0.0, "standing_loss": 0.0},
-        **{"efficiency_store": 1.0, "efficiency_dispatch": 1.0, "cyclic_state_of_charge": False},
-    ),
-    "global_constraints": {
-        "type": "primary_energy",
-        "carrier_attribute": "co2_emissions",
-        "sense": "==",
-        "constant": 0.0,
-    },
-    "shapes": {"geometry": "", "component": "", "idx": ""},
-    "processes": {},
-    "shunt_impedances": {},
-}
-
-
-def is_network(dataset: xr.Dataset) -> bool:
-    return "buses_i" in dataset.variables or "network_pypsa_version" in dataset.attrs
+# Columns that `to_pypsa` adds to PyPSA's, each with its value in a network from elsewhere.
+_OURS = {"technology": "", "land": "", "not_renewable": np.nan}
 
 
 @dataclass
 class Network:
-    """The active components, and a list of what reading them has left behind."""
+    """The active components of `source`, and a list of what reading them has left behind."""
 
-    dataset: xr.Dataset
+    source: Any
     _lost: dict[str, list[str]] = field(default_factory=dict)
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if "snapshots_period" in self.dataset or self.dataset.sizes.get("investment_periods", 0):
+        if self.source.has_investment_periods:
             raise InputError("The network has investment periods. Give one period, and use esagg.Pathway for several.")
-        if not self.dataset.sizes.get("buses_i"):
+        if self.source.components["buses"].static.empty:
             raise InputError("The network has no buses.")
 
     def lose(self, what: str, names: pd.Index | None = None) -> None:
@@ -82,19 +40,14 @@ class Network:
     @property
     def settings(self) -> dict[str, Any]:
         """What `to_pypsa` noted of the system that the network was made from."""
-        return dict(json.loads(self.dataset.attrs.get("meta", "{}")).get("esagg", {}))
+        return self.source.meta.get("esagg", {})
 
     @property
     def probabilities(self) -> pd.Series | None:
-        return self.dataset["scenario_weight"].to_series() if "scenario_weight" in self.dataset else None
-
-    @property
-    def stamps(self) -> pd.Index:
-        return pd.Index(self.dataset.get("snapshots_snapshot", self.dataset["snapshots"]).to_numpy())
+        return self.source.scenario_weightings["weight"] if self.source.has_scenarios else None
 
     def weighting(self, name: str) -> np.ndarray:
-        stored = self.dataset.get(f"snapshots_{name}", self.dataset.get("snapshots_weightings"))
-        return np.ones(len(self.stamps)) if stored is None else stored.to_numpy().astype(float)
+        return self.source.snapshot_weightings[name].to_numpy(float)
 
     def table(self, kind: str) -> pd.DataFrame:
         if kind not in self._tables:
@@ -102,46 +55,39 @@ class Network:
         return self._tables[kind].copy()
 
     def _table(self, kind: str) -> pd.DataFrame:
-        across = f"{kind}_i"
-        names = pd.Index(self.dataset[across].to_numpy().astype(str) if across in self.dataset else [], dtype=object)
-        columns = {}
-        for name, array in self.dataset.data_vars.items():
-            if set(array.dims) - {"scenario"} == {across}:
-                attribute = str(name).removeprefix(f"{kind}_")
-                first = array.isel(scenario=0, drop=True, missing_dims="ignore")
-                unequal = (array != first) & (array.notnull() | first.notnull())
-                differs = unequal.any([dim for dim in array.dims if dim != across]) & (attribute != "mu")
-                own = (kind == "global_constraints") & (names == "renewable_share")  # follows from each one's demand
-                self.lose(f"{attribute} of {kind} by scenario (the first is used)", names[differs.to_numpy() & ~own])
-                columns[attribute] = first.to_numpy()
-        table = pd.DataFrame(columns, names)
-        for attribute, default in DEFAULTS[kind].items():
-            values = table[attribute].astype(object) if attribute in table else pd.Series(default, names, dtype=object)
-            table[attribute] = values.where(values.notna(), default).astype(type(default))
+        component = self.source.components[kind]
+        table, defaults = pd.DataFrame(component.static), component.defaults
+        if table.index.nlevels > 1:
+            names = table.index.get_level_values("name")
+            # A renewable share follows from each scenario's demand.
+            inputs = table[(kind != "global_constraints") | (names != "renewable_share")]
+            inputs = inputs.drop(columns=defaults.index[defaults["status"] == "Output"], errors="ignore")
+            for attribute, counts in inputs.groupby("name", sort=False).nunique(dropna=False).items():
+                self.lose(f"{attribute} of {kind} by scenario (the first is used)", counts.index[counts > 1])
+            table = table[table.index.get_level_values("scenario") == self.source.scenarios[0]].droplevel("scenario")
+        table = table.assign(**{name: table.get(name, default) for name, default in _OURS.items()})
+        table = table.fillna(_OURS | defaults["default"].dropna().to_dict()).rename_axis(None)
         if kind == "transformers":
-            table["s_nom"] = table["type"].map(self._rating).astype(float).fillna(table["s_nom"])
-        return table[table["active"]] if "active" in DEFAULTS[kind] else table
-
-    def _rating(self, name: str) -> float:
-        """Of a type of transformer. PyPSA stores the user's own types, and names its standard ones by their rating."""
-        if name in (own := self.table("transformer_types")["s_nom"]):
-            return float(own[name])
-        if standard := re.fullmatch(r"([\d.]+) MVA [\d./]+ kV", name):
-            return float(standard[1])
-        if name:
-            raise InputError(f"The transformer type {name!r} is not known. Add it to the network's transformer_types.")
-        return np.nan
+            ratings = self.table("transformer_types")["s_nom"]
+            if len(unknown := table["type"][~table["type"].isin(["", *ratings.index])]):
+                raise InputError(
+                    f"The transformer type {unknown.iloc[0]!r} is not known. Add it to the network's transformer_types."
+                )
+            table["s_nom"] = table["type"].map(ratings).fillna(table["s_nom"])
+        return table[table["active"].astype(bool)] if "active" in defaults.index else table
 
     def varying(self, kind: str, attribute: str) -> xr.DataArray:
-        """The series that are stored, over ([scenario,] snapshots, name)."""
-        name = f"{kind}_t_{attribute}"
-        if name not in self.dataset:
+        """The series that are given, over ([scenario,] snapshots, name)."""
+        frame = self.source.components[kind].dynamic.get(attribute, pd.DataFrame(index=self.source.snapshots))
+        names = frame.columns.unique(-1).astype(object).rename(None)
+        names = names[names.isin(self.table(kind).index)]
+        if not (self.source.has_scenarios and len(names)):
             return xr.DataArray(
-                np.empty((len(self.stamps), 0)), {"name": pd.Index([], dtype=object)}, ("snapshots", "name")
+                frame.reindex(columns=list(names)).to_numpy(float), {"name": names}, ("snapshots", "name")
             )
-        array = self.dataset[name].rename({f"{name}_i": "name"}).drop_vars("snapshots", errors="ignore")
-        array = array.assign_coords(name=array["name"].to_numpy().astype(str).astype(object)).astype(float)
-        return array.isel(name=array.indexes["name"].isin(self.table(kind).index)).transpose(..., "snapshots", "name")
+        scenarios = self.source.scenarios
+        values = [frame.reindex(columns=[(each, name) for name in names]).to_numpy(float) for each in scenarios]
+        return xr.DataArray(values, {"scenario": scenarios, "name": names}, ("scenario", "snapshots", "name"))
 
     def series(self, kind: str, attribute: str, names: pd.Index) -> xr.DataArray:
         """Over ([scenario,] snapshots, name), with the static value where there is no series."""
@@ -170,7 +116,7 @@ class Network:
             if attribute in table
             else table.index[:0]
         )
-        if f"{kind}_t_{attribute}" not in self.dataset:
+        if attribute not in self.source.components[kind].dynamic:
             return static
         varying = self.varying(kind, attribute)
         used = (varying.notnull() & (varying != neutral)).any(varying.dims[:-1]).to_numpy()

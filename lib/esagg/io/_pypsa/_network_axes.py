@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from esagg.errors import InputError
 from esagg.io._pypsa._network import Network
@@ -25,7 +26,7 @@ def unused(names: Iterable[str], taken: set[str]) -> list[str]:
 
 
 def timeline_of(network: Network) -> Timeline:
-    weights, durations, stamps = network.weighting("objective"), network.weighting("stores"), network.stamps
+    weights, durations, stamps = network.weighting("objective"), network.weighting("stores"), network.source.snapshots
     if not (weights > 0).all():
         raise InputError("Every snapshot needs an objective weighting above 0.")
 
@@ -72,13 +73,10 @@ def places_of(network: Network) -> pd.DataFrame:
 
 def polygons_of(network: Network, regions: Iterable[str]) -> Any:
     shapes = network.table("shapes")
-    shapes = shapes[(shapes["component"] == "Bus") & shapes["geometry"].str.contains("POLYGON")]
+    shapes = shapes[(shapes["component"] == "Bus") & (shapely.get_dimensions(shapes["geometry"]) == 2)]
     if not set(regions) <= set(shapes["idx"]):
         network.lose("shapes, since some buses have none", shapes.index)
         return None
     import geopandas
 
-    crs = f"EPSG:{network.dataset.attrs.get('network_srid', 4326)}"
-    return geopandas.GeoDataFrame(
-        {"region": shapes["idx"]}, geometry=geopandas.GeoSeries.from_wkt(shapes["geometry"], crs=crs)
-    )
+    return geopandas.GeoDataFrame({"region": shapes["idx"]}, geometry=shapes["geometry"], crs=network.source.crs)

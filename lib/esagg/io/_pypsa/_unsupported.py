@@ -4,9 +4,8 @@ import re
 from itertools import product
 
 import numpy as np
-import pandas as pd
 
-from esagg.io._pypsa._network import DEFAULTS, UNITS, Network
+from esagg.io._pypsa._network import UNITS, Network
 
 # Attributes, each with the value at which it does nothing.
 _UNSUPPORTED: dict[str, dict[str, object]] = {
@@ -32,7 +31,12 @@ HARMLESS = "|".join(
         r"start_up.*|shut_down.*|stand_by_cost|.*_time(_before)?|maintenance.*|p_init|.*_initial|cyclic_delay",
     )
 )
-_KNOWN_VERSION = [1, 4]
+# What the translation reads.
+READ = (
+    r"name|active|y|location|length|lifetime|sign|[pse]_nom(_extendable|_min|_max|_set)?|[pse]_m(in|ax)_pu|"
+    r"(marginal|capital|overnight|fom)_cost|discount_rate|efficiency(_store|_dispatch)?|max_hours|inflow|standing_loss|"
+    r"e_cyclic|cyclic_state_of_charge|co2_emissions|carrier_attribute|sense|constant|(bus|efficiency|delay|cyclic_delay)\d+"
+)
 
 
 def name_unsupported(network: Network) -> None:
@@ -46,18 +50,15 @@ def name_unsupported(network: Network) -> None:
         network.lose(f"limits on capacity at a bus ({limit})", network.using("buses", limit, np.nan))
     network.lose("growth limits", network.using("carriers", "max_growth", np.inf))
     network.lose("processes, which are left out", network.table("processes").index)
-    network.lose("piecewise curves", pd.Index([name for name in network.dataset.data_vars if "_pw_" in str(name)]))
-    if network.dataset.attrs.get("risk_weight"):
+    if (network.source.risk_preference or {}).get("omega"):
         network.lose("the risk preference (the expected cost is minimised)")
-    # Up to the known version, any other column is the user's own, and PyPSA's model does not read it.
-    version = re.findall(r"\d+", network.dataset.attrs.get("network_pypsa_version", ""))
-    if [int(part) for part in version[:2]] > _KNOWN_VERSION:
-        network.lose("attributes that PyPSA 1.4 does not have", _unknown(network))
-
-
-def _unknown(network: Network) -> pd.Index:
-    """PyPSA stores only what is off its default, so all of these are in use."""
-    named = {name for attributes in _UNSUPPORTED.values() for name in attributes} | {"p_min_pu", "max_growth"}
-    known = [rf"{kind}_(t_)?({'|'.join([*own, *named, HARMLESS])})" for kind, own in DEFAULTS.items()]
-    pattern = "|".join([*known, r"(snapshots|scenario|investment_periods|sub_networks|\w+_types|shunt_impedances)_.*"])
-    return pd.Index([name for name in network.dataset.data_vars if not re.fullmatch(pattern, str(name))])
+    named = [name for attributes in _UNSUPPORTED.values() for name in attributes]
+    known = "|".join([READ, HARMLESS, "max_growth", *named])
+    for kind in (*UNITS, "buses", "carriers", "loads", "global_constraints"):
+        component = network.source.components[kind]
+        for curves in component.piecewise.values():
+            network.lose("piecewise curves", curves.columns.unique("name") if curves.size else curves.columns)
+        # A later PyPSA may have further inputs. A column that is not in its tables is the user's own.
+        for name, default in component.defaults["default"].items():
+            if not re.fullmatch(known, name) and component.defaults.at[name, "status"] != "Output":
+                network.lose(f"{name} of {kind}", network.using(kind, name, default))
