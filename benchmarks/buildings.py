@@ -12,7 +12,7 @@ from time import perf_counter
 from unittest.mock import patch
 
 from esagg import buildings, study
-from esagg.buildings import _optimise
+from esagg.buildings._model import _optimise
 from esagg.examples.buildings import municipal_portfolio
 from harness import measure, real_data, report
 from small_portfolios import cambridge, random_portfolio

@@ -18,9 +18,6 @@ from esagg.system import System, Timeline, vary
 from esagg.technological import SiteMap, cluster_sites
 from esagg.temporal import PeriodMap, StepMap, cluster_periods
 
-# It is also public as esagg.optimize.refine_periods, but that part lies below its own.
-vars(optimize)["refine_periods"] = refine_periods
-
 __version__ = version("esagg")
 __all__ = [
     "Certificate",

@@ -11,7 +11,6 @@ from esagg.buildings._corrections._piecewise import PiecewiseCorrection, fit_pie
 from esagg.buildings._corrections._strategies import PUBLISHED_STRATEGIES, STRATEGIES
 from esagg.buildings._demand import draw_shifts, electricity_demand, heat_demand, model_heat, occupancy
 from esagg.buildings._deploy import aggregation_error, deploy
-from esagg.buildings._model import _optimise
 from esagg.buildings._model._economics import TECHNOLOGIES, Economics
 from esagg.buildings._plan import Plan
 from esagg.buildings._portfolio import NUMBER_COLUMNS, Portfolio, checked_hours, checked_weather, checked_zone, span

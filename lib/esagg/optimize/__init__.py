@@ -29,6 +29,5 @@ __all__ = [
     "net_load_shares",
     "operation_tables",
     "refine_partition",
-    "refine_periods",
     "solve",
 ]

@@ -23,7 +23,6 @@ from esagg.study._notebook import Notebook, find_notebooks
 from esagg.study._outputs import (
     FIGURE_FORMATS,
     FIGURES_VARIABLE,
-    compare,
     finding,
     handed_over,
     path_to_hand_over,
@@ -33,7 +32,6 @@ from esagg.study._outputs import (
     save_figure,
     save_plan,
     save_table,
-    verdict,
     worded,
 )
 from esagg.study._parallel import in_parallel
@@ -48,7 +46,6 @@ __all__ = [
     "capacity_table",
     "claims",
     "committed_sweep",
-    "compare",
     "finding",
     "findings",
     "handed_over",
@@ -68,7 +65,6 @@ __all__ = [
     "shrunk",
     "sweep",
     "sweeps_behind",
-    "verdict",
     "worded",
     "work",
 ]

@@ -7,7 +7,7 @@ opened by hand they go to `runs/interactive`.
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import mkdtemp
@@ -213,30 +213,3 @@ def finding(text: str, *, main: bool = False) -> None:
     literal = re.sub(r"([\\`*_\[\]$|#~])", r"\\\1", text).replace("&", "&amp;").replace("<", "&lt;")
     display({"text/markdown": f"> {literal}", "text/plain": text}, raw=True)
     _note(finding=text, main=main)
-
-
-def verdict(*holds: bool) -> str:
-    """The words for a published finding, from whether each of its parts holds in this run.
-
-    >>> verdict(True, True), verdict(True, False), verdict(True, False, False)
-    ('holds', 'holds in part', 'does not hold here')
-    """
-    if not holds:
-        return "not testable here"
-    return "holds" if all(holds) else "holds in part" if 2 * sum(holds) >= len(holds) else "does not hold here"
-
-
-def compare(findings: Iterable[tuple[str, str, Iterable[bool]]], name: str, heading: str = "published") -> pd.DataFrame:
-    """Save and give a table of published findings, each with this run's result and whether its parts hold.
-
-    A finding without parts is one that this run cannot test.
-    """
-    rows = [(claim, worded(here), list(parts)) for claim, here, parts in findings]
-    untested = "these data and parameters leave nothing to compare"
-    table = pd.DataFrame(
-        [(here if parts else untested, verdict(*parts)) for _, here, parts in rows],
-        pd.Index([claim for claim, *_ in rows], name=heading),
-        ["here", "verdict"],
-    )
-    save_table(table, name)
-    return table
