@@ -49,6 +49,7 @@ def test_a_search_that_is_cut_short_is_reported_so(tmp_path):
     assert summary["lower"] == pytest.approx(0, abs=1e-3)
     assert summary["upper"] == pytest.approx(summary["objective"] - PAID)
     assert summary["gap"] == pytest.approx(1)
+    assert not (tmp_path / "plan/prices.csv").exists()
 
 
 def committed():

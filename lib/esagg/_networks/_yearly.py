@@ -100,10 +100,13 @@ def _operation_tables(result: SolvedNetwork) -> dict[str, pd.DataFrame]:
     )
     rates = plants["carrier"].map(static(network, "Carrier")["co2_emissions"]).fillna(0.0)
     emissions = {"technology": plants["carrier"], "bus": plants["bus"], "output_mwh": hours @ output.to_numpy()}
+    prices = series("Bus", "marginal_price")
+    if np.isnan(result.residuals[1]) and not prices.any(axis=None):  # An integer model has none, and PyPSA fills in 0.
+        prices = prices.iloc[:, :0]
     return {
         "dispatch": joined(Generator="p", StorageUnit="p", Store="p"),
         "flows": joined(Line="p0", Transformer="p0", Link="p0"),
         "levels": joined(StorageUnit="state_of_charge", Store="e"),
-        "prices": series("Bus", "marginal_price"),
+        "prices": prices,
         "emissions": pd.DataFrame(emissions | {"co2_t": fuel * rates}),
     }
