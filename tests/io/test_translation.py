@@ -73,6 +73,11 @@ def with_ones_over_a_static_limit(network):
     network.generators_t.p_max_pu["cheap"] = 1.0
 
 
+def with_whole_numbers(network):
+    network.generators["marginal_cost"] = [10, 100]
+    network.generators_t.marginal_cost["cheap"] = 10.5
+
+
 def with_ones_in_every_scenario(network):
     with_ones_over_a_static_limit(network)
     network.set_scenarios({"low": 0.5, "high": 0.5})
@@ -84,6 +89,7 @@ def with_ones_in_every_scenario(network):
         behind_a_transformer,
         behind_a_transformer_of_its_own_type,
         in_yen,
+        with_whole_numbers,
         with_dear_fuel,
         with_a_peak_of_one_hour,
         with_ones_over_a_static_limit,

@@ -67,6 +67,9 @@ class Network:
             table = table[table.index.get_level_values("scenario") == self.source.scenarios[0]].droplevel("scenario")
         table = table.assign(**{name: table.get(name, default) for name, default in _OURS.items()})
         table = table.fillna(_OURS | defaults["default"].dropna().to_dict()).rename_axis(None)
+        # A column that the user has set may hold whole numbers in place of floats.
+        floats = table.columns.intersection(defaults.index[defaults["type"].str.contains("float|series")])
+        table = table.astype(dict.fromkeys(floats, float))
         if kind == "transformers":
             ratings = self.table("transformer_types")["s_nom"]
             if len(unknown := table["type"][~table["type"].isin(["", *ratings.index])]):
@@ -74,7 +77,7 @@ class Network:
                     f"The transformer type {unknown.iloc[0]!r} is not known. Add it to the network's transformer_types."
                 )
             table["s_nom"] = table["type"].map(ratings).fillna(table["s_nom"])
-        return table[table["active"].astype(bool)] if "active" in defaults.index else table
+        return table[table["active"]] if "active" in defaults.index else table
 
     def varying(self, kind: str, attribute: str) -> xr.DataArray:
         """The series that are given, over ([scenario,] snapshots, name)."""
