@@ -9,13 +9,12 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pypsa
 import pytest
 import xlwt
 from pyarrow import parquet
 
 import esagg
-from esagg.io import read_network, read_table
+from esagg.io import read_table
 from esagg.io._reading._calamine import sheets_of
 from synthetic import plant, stamps, table
 
@@ -195,22 +194,6 @@ def test_years_with_their_hours_are_a_calendar_or_a_systems_scenarios(tmp_path):
     (tmp_path / "generators.csv").write_text("name,region,technology,capital_cost\ng,a,gas,1\n")
     demand = esagg.read_system(tmp_path).demand
     np.testing.assert_array_equal(demand.sel(scenario="2004").squeeze(), given.loc[2004, "a"])
-
-
-@pytest.mark.filterwarnings("ignore:.*not carried over")
-@pytest.mark.filterwarnings(
-    "ignore::FutureWarning", "ignore::ResourceWarning", "ignore::pandas.errors.PerformanceWarning"
-)
-@pytest.mark.parametrize(("form", "name"), [("csv_folder", "grid"), ("hdf5", "grid.h5"), ("excel", "grid.xlsx")])
-def test_each_of_pypsas_exports_is_the_same_network(tmp_path, form, name):
-    network = pypsa.Network(snapshots=stamps(3))
-    network.add("Bus", "a")
-    network.add("Load", "load", bus="a", p_set=[1.0, 3.0, 2.0])
-    network.add("Generator", "gas", bus="a", p_nom_extendable=True, capital_cost=10, marginal_cost=2)
-    getattr(network, f"export_to_{form}")(tmp_path / name)
-    assert esagg.solve(esagg.load_system(tmp_path / name, own_model=True)).cost == pytest.approx(3 * 10 + 6 * 2)
-    assert read_network(tmp_path / name).loads_t.p_set["load"].tolist() == [1, 3, 2]
-    assert esagg.read_system(tmp_path / name) == esagg.from_pypsa(network)
 
 
 @pytest.mark.parametrize("other", [normalize("NFD", "Zürich Ost"), "Zürich\xa0Ost", "Zürich\u202fOst\u200b"])

@@ -1,6 +1,7 @@
 """Bounds on a network that is no linear program, or that merged steps do not relax."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,16 @@ def test_a_search_that_is_cut_short_is_reported_so(tmp_path):
     assert summary["upper"] == pytest.approx(summary["objective"] - PAID)
     assert summary["gap"] == pytest.approx(1)
     assert not (tmp_path / "plan/prices.csv").exists()
+
+
+def test_a_gap_without_end_is_null_in_the_summary(tmp_path, monkeypatch):
+    """A share of an upper bound of 0 has no value."""
+    network = committed()
+    network.generators.loc[network.generators["committable"], ["marginal_cost", "start_up_cost", "p_min_pu"]] = 0.0
+    found = replace(esagg.solve(network), lower=-1.0, gap=np.inf, status="time limit")
+    monkeypatch.setattr(esagg, "certify", lambda *_, **__: found)
+    summary = summary_of(network, tmp_path, "--time-limit", "1")
+    assert (summary["lower"], summary["upper"], summary["gap"]) == (-730, 0, None)
 
 
 def committed():

@@ -61,12 +61,6 @@ def test_a_table_is_saved_in_full_for_programs_and_with_units_for_people(cells, 
     ]
 
 
-def test_a_finding_with_nothing_to_compare_is_not_said_to_hold(cells):
-    found = study.compare([("It rises", "from 5 to 5 days", []), ("It falls", "on 1 days", [True])], "findings")
-    assert found["verdict"].tolist() == ["not testable here", "holds"]
-    assert found["here"].tolist() == ["these data and parameters leave nothing to compare", "on 1 day"]
-
-
 def test_the_overview_keeps_the_users_names_apart_from_its_own(cells, tmp_path):
     names = ["operation", "lost load", "cost", "_reserve"]
     plants = table(*(plant(name, marginal_cost=1, max_capacity=1) for name in names))

@@ -6,13 +6,12 @@ from functools import cached_property, reduce
 from typing import Any
 
 from esagg._networks import PypsaNetwork, shedding_price
-from esagg._solvers import NEAR, Listener, seconds_left
+from esagg._solvers import CUT_SHORT, NEAR, Listener, seconds_left
 from esagg.errors import InputError
 from esagg.optimize import EXACT, Outcome, certified, certify, deploy, outcome_of, solve
 from esagg.system import Map, System
 from esagg.temporal import Chronology, chronology
 
-CUT_SHORT = ("time limit", "interrupted")
 UNKNOWN = (float("nan"), float("nan"))  # the regret of a plan that was not deployed
 
 

@@ -41,6 +41,7 @@ class Reduction(Trial):
         if len(self.variant_regrets):
             regret += f" and at most {self.variant_regrets['most'].max():.2%} on its variants"
         proven = "within tolerance" not in (self.certificate.status, self.deployment.status)
+        proven &= not any(self.certificate.residuals)  # An integer model that is cut short is not checked either.
         caveat = ("proven" if proven else "within tolerance") + ("" if self.status == "found" else f", {self.status}")
         return f"Reduction({described(counts(self.system))}: {share}, {regret}, {caveat})"
 

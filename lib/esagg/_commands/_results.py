@@ -25,6 +25,8 @@ def write_results(result: Any, folder: Path, **summary: Any) -> None:
     elif maps:
         write_json([map_record(each) for each in maps], folder / MAPS, indent=None)
     more = {"breakdown": result.breakdown.to_dict(), "reduced": bool(maps), "format": FORMAT}
+    # JSON has no infinity, which is the gap of an upper bound of 0, and a bound that is not known.
+    summary |= {name: None for name in ("lower", "gap") if abs(summary[name]) == float("inf")}
     write_json({"cost": summary["upper"], **summary, **more}, folder / "summary.json")
 
 

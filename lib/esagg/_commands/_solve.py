@@ -71,7 +71,8 @@ def _verdict(result: Any, figures: dict[str, Any], is_reduced: bool) -> str:
 def caveats(result: Any, figures: dict[str, Any]) -> list[str]:
     lines, unserved = [], figures["unserved_mwh"]
     if figures["status"] == "within tolerance":
-        lines.append("The worst residuals are {:.1e} in a row and {:.1e} in a reduced cost.".format(*result.residuals))
+        worst = "The worst residuals are {:.1e} in a row and {:.1e} in a reduced cost.".format(*result.residuals)
+        lines.append(worst if result.residuals[1] >= 0 else "The bounds are the solver's own, and were not checked.")
     if isinstance(result, SolvedNetwork):
         return lines + [f"Unserved: {unserved:,.6g} MWh a year."] * bool(unserved >= 0.01)
     if unserved > 1e-6 * (demand := yearly_demand(result.system)):
