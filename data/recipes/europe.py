@@ -161,4 +161,4 @@ def build(wheels: Wheels, folder: Path) -> None:
         co2_price=CO2_PRICE,
         provenance={"demand": modelled, "availability": modelled},
     )
-    esagg.write_system(system, folder)
+    esagg.write_system(system, folder, overwrite=True)

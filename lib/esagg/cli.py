@@ -192,11 +192,13 @@ def _parser() -> argparse.ArgumentParser:
             "system", type=system_path, metavar="SYSTEM", help="a folder, a .nc file, an example or a PyPSA network"
         )
         each.add_argument("--out", type=Path, required=True, metavar="DIR")
+    for each in (run, sweep, check, reduce, solve, deploy):
+        each.add_argument("--overwrite", action="store_true", help="also replace your own or edited files in --out")
     return parser
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    options = {name: getattr(arguments, name) for name in ("profile", "out", "in_place")}
+    options = {name: getattr(arguments, name) for name in ("profile", "out", "in_place", "overwrite")}
     varied = {f"vary_{how}": numbers for how, numbers in single_assumptions(arguments).items() if numbers}
     if arguments.figures:
         os.environ[study.FIGURES_VARIABLE] = arguments.figures  # The notebooks' kernels inherit it.
@@ -208,13 +210,13 @@ def _sweep(arguments: argparse.Namespace) -> None:
     grid: dict[str, list[str]] = {}
     for name, text in arguments.parameters:
         grid.setdefault(name, []).extend(value.strip() for value in re.split(r",(?![^\[]*\])", text))
-    options = {name: getattr(arguments, name) for name in ("profile", "out", "scheduler", "workers")}
+    options = {name: getattr(arguments, name) for name in ("profile", "out", "scheduler", "workers", "overwrite")}
     for (how, name), values in assumption_grid(arguments).items():
         options.setdefault(how, {})[name] = values
     table, path = study.sweep(arguments.notebook, grid, **options, progress=True), arguments.out / "sweep.csv"
-    if n_failed := (table["status"] == "failed").sum():
+    if len(errors := table["error"][table["status"] == "failed"]):
         raise study.NotebookError(
-            f"{n_failed} of {len(table)} runs failed. {path} says why. The same command redoes them."
+            f"{len(errors)} of {len(table)} runs failed, and the same command redoes them. The first: {errors.iloc[0]}"
         )
     print(f"Open {path.with_name('index.html')}, or see {path}")
 

@@ -122,7 +122,7 @@ def test_a_writer_that_is_ended_at_any_step_leaves_the_old_the_new_or_a_refusal(
         with pytest.raises(esagg.InputError, match="cut off"):
             read(folder)
         seen.add("refused")
-        with esagg._common.replacing_files(folder):  # Any writer completes the move.
+        with esagg._common.replacing_files(folder, "other", ["other"]):  # Any writer completes the move.
             assert contents(folder) == new
     assert seen == {"old", "refused" if how == signal.SIGKILL and name not in ("netCDF", "map") else "new"}
 
@@ -155,7 +155,7 @@ def test_a_file_cut_anywhere_is_refused_or_named(tmp_path, name):
             esagg.read_system(tmp_path)
 
 
-def test_a_folder_edited_by_hand_reads_without_a_word_and_an_older_one_shows_a_cut(tmp_path):
+def test_a_folder_edited_by_hand_reads_without_a_word_and_so_does_an_empty_file(tmp_path):
     esagg.write_system(system := limited_system(0, n_steps=4), tmp_path)
     head, _, *rest = (tmp_path / "lines.csv").read_text().splitlines()
     (tmp_path / "lines.csv").write_text("\n".join([head, *rest]))
@@ -163,10 +163,19 @@ def test_a_folder_edited_by_hand_reads_without_a_word_and_an_older_one_shows_a_c
     edited = esagg.read_system(tmp_path)
     assert (len(edited.lines), edited.co2_price) == (len(system.lines) - 1, 7)
     (tmp_path / "written.json").unlink()
-    (tmp_path / "lines.csv").write_text(head[:20])
     (tmp_path / "system.toml").write_text("")
-    with pytest.warns(UserWarning, match=r"'lines\.csv', 'system\.toml' ends early"):
+    assert esagg.read_system(tmp_path).co2_price == 0
+
+
+def test_a_table_without_its_last_row_is_read_and_one_cut_within_a_number_is_refused(tmp_path):
+    esagg.write_system(one_town([10.0, 20.0, 35.0]), tmp_path)
+    whole = (tmp_path / "demand.csv").read_bytes()
+    (tmp_path / "demand.csv").write_bytes(whole.removesuffix(b"5.0\n"))
+    with pytest.raises(esagg.InputError, match=r"'demand\.csv' ends early, within a row"):
         esagg.read_system(tmp_path)
+    (tmp_path / "demand.csv").write_bytes(b"".join(whole.splitlines(keepends=True)[:-1]))
+    with pytest.warns(UserWarning, match="lacks the last rows"):
+        assert esagg.read_system(tmp_path).demand.sum() == 30
 
 
 @settings(max_examples=40)

@@ -107,7 +107,7 @@ def test_tables_as_workbooks_and_in_any_case(folder, tmp_path):
     system = folder(generators_csv=None, demand_csv=None, demand_tsv="hour\ta\n1\t5,5\n2\t6\n")
     assert system.generators.loc["01", ["capital_cost", "existing"]].tolist() == [1234.567, 2]
     assert system.demand.sum() == 11.5
-    esagg.write_system(one_town(), tmp_path)
+    esagg.write_system(one_town(), tmp_path, overwrite=True)
     assert esagg.read_system(tmp_path) == one_town()
     (tmp_path / "stores.tsv").write_text("name\n")
     with pytest.raises(esagg.InputError, match=r"stores\.tsv would be read"):

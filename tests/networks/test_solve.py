@@ -231,7 +231,8 @@ def test_the_commands_take_the_networks_own_model(real_data, tmp_path, capsys):
     assert main(["reduce", source, "--days", "2", "--out", str(tmp_path / "small")]) == 0
     assert len(pypsa.Network(tmp_path / "small/network.nc").snapshots) == 48
     assert main(["solve", str(tmp_path / "small"), "--out", str(tmp_path / "other")]) == 0
-    assert "costs are not the network's" in capsys.readouterr().out
+    assert "This reduced network predicts" in capsys.readouterr().out
+    assert not list((tmp_path / "small").glob("*.csv"))
     assert main(["solve", str(tmp_path / "small/network.nc"), "--out", str(tmp_path / "small")]) == 2
 
 

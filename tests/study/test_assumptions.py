@@ -38,7 +38,7 @@ def case(tmp_path, monkeypatch):
 
 
 def cost_by_hand(folder, co2_price, factor):
-    esagg.write_system(esagg.read_system("system"), folder)
+    esagg.write_system(esagg.read_system("system"), folder, overwrite=True)
     plants = pd.read_csv(folder / "generators.csv")
     plants["capital_cost"] *= plants["technology"].map({"pv": factor}).fillna(1)
     plants.to_csv(folder / "generators.csv", index=False)

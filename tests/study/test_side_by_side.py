@@ -79,7 +79,7 @@ def test_a_failure_keeps_what_came_before_and_stops_what_runs_beside_it(series, 
     with pytest.raises(study.NotebookError, match="01_n failed: ZeroDivisionError"):
         study.run(out=tmp_path / "out")
     assert [path.name for path in (tmp_path / "out/tables").iterdir()] == ["table0.csv"]
-    assert [path.name for path in (tmp_path / "out/failed").iterdir()] == ["01_n.ipynb"]
+    assert [path.name for path in (tmp_path / "out/failed").glob("*.ipynb")] == ["01_n.ipynb"]
     assert soon(lambda: has_ended(tmp_path / "pid2"))
 
 

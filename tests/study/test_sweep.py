@@ -109,7 +109,9 @@ def test_a_run_that_has_lost_a_file_is_redone(case):
     first, second, _ = (case.out / folder / "notebooks" for folder in table["folder"])
     (first / "mine.ipynb").unlink()
     (second / "mine.html").write_text("")
-    study.sweep(case.notebook, {"n": [1, 2, 3]}, out=case.out, workers=1)
+    with pytest.raises(esagg.InputError, match=r"mine\.html would be overwritten"):
+        study.sweep(case.notebook, {"n": [1, 2, 3]}, out=case.out, workers=1)
+    study.sweep(case.notebook, {"n": [1, 2, 3]}, out=case.out, workers=1, overwrite=True)
     assert case.ended() == [1, 1, 2, 2, 3]
 
 

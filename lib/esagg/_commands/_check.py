@@ -10,7 +10,7 @@ _MOST_SHOWN = 50
 def check_command(arguments: Namespace) -> None:
     differing = []
     for path, tolerance, differences in check_tables(
-        arguments.tables, arguments.results, arguments.profile, arguments.out, rerun=not arguments.no_run
+        arguments.tables, arguments.results, arguments.profile, arguments.out, not arguments.no_run, arguments.overwrite
     ):
         lines = [f"{path.stem} {'differs by more than' if differences else 'agrees within'} {tolerance}"]
         lines += differences[:_MOST_SHOWN]

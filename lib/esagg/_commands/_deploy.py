@@ -1,7 +1,6 @@
 """`esagg deploy`: what a saved plan, or a table of capacities, costs on a system."""
 
 import json
-import re
 import shlex
 from argparse import Namespace
 from contextlib import suppress
@@ -15,9 +14,9 @@ import pandas as pd
 
 import esagg
 from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions
-from esagg._commands._results import MAPS, OUTDATED, money, write_results
+from esagg._commands._results import MAPS, money, replacing_results, write_results
 from esagg._commands._solve import caveats, network_figures, system_figures
-from esagg._common import listing, replacing_files, require_whole
+from esagg._common import listing, require_whole
 from esagg._networks import PypsaNetwork, assets, nominal_sizes, set_planned
 from esagg.errors import InputError
 from esagg.io import holds_network, map_from_record, read_bytes, read_network, read_table
@@ -35,8 +34,9 @@ def deploy_command(arguments: Namespace) -> None:
     if is_network and "lost_load_price" in chosen["set"]:  # A deployment may shed, even where the network does not.
         options |= assumptions({"lost_load_price": chosen["set"].pop("lost_load_price")}, "set")
     system = esagg.vary(system, **chosen)
-    plan = _for_network(source, system) if is_network else _for_system(source, system)
-    with replacing_files(out, OUTDATED) as scratch:
+    summary = _summary(source)
+    plan = (_for_network if is_network else _for_system)(source, summary, system)
+    with replacing_results(system, arguments) as scratch:
         real: Any = esagg.deploy(plan, system, **options)
         figures = network_figures(real) if is_network else system_figures(real, real.lower, real.cost, real.status)
         added = real.added[real.added > 1e-6 * real.added.max()]
@@ -46,17 +46,18 @@ def deploy_command(arguments: Namespace) -> None:
     lines = [f"With this plan, {what} ({real.status}). See {out}", *caveats(real, figures)]
     if arguments.repair:
         lines.append(f"The repair adds {added.sum():,.6g} MW.")
-    print("\n".join([*lines, *_other_assumptions(source, as_typed(arguments))]))
+    # A forgotten `--set` would pass for the effect of an edit.
+    if sorted(there := summary.get("assumptions", as_typed(arguments))) != sorted(here := as_typed(arguments)):
+        made, priced = (shlex.join(each) or "the system's own assumptions" for each in (there, here))
+        lines.append(f"The plan was made with {made}, and is priced here with {priced}.")
+    print("\n".join(lines))
 
 
-def _other_assumptions(source: Path, here: list[str]) -> list[str]:
-    """A forgotten `--set` would pass for the effect of an edit. Older plans do not state theirs."""
-    path = _beside(source, "summary.json")
-    with suppress(ValueError, KeyError, TypeError):
-        if path and sorted(there := json.loads(read_bytes(path))["assumptions"]) != sorted(here):
-            made, priced = (shlex.join(each) or "the system's own assumptions" for each in (there, here))
-            return [f"The plan was made with {made}, and is priced here with {priced}."]
-    return []
+def _summary(source: Path) -> dict[str, Any]:
+    """A table that still lies in its plan's folder belongs to that plan. Its summary says which other files do."""
+    with suppress(InputError, ValueError, TypeError, RecursionError):
+        return dict(json.loads(read_bytes(_beside(source, "summary.json"))))
+    return {}
 
 
 def _capacities(source: Path, names: pd.Index) -> pd.Series:
@@ -69,11 +70,11 @@ def _capacities(source: Path, names: pd.Index) -> pd.Series:
     try:
         table = read_table(path, text=["name"], numbers=["capacity"])
     except InputError as error:
-        if not (advice := re.search(r"\. [^.]*[Gg]ive \w+=", str(error))):
+        if not error.option:
             raise
         # A plan has no place for the reader's options.
         plainly = "Save it as UTF-8 with commas, and with numbers such as 1234.5."
-        raise InputError(f"{str(error)[: advice.start()]}. {plainly}") from error
+        raise InputError(f"{error.cause} {plainly}") from error
     if absent := [name for name in ("name", "capacity") if name not in table]:
         raise InputError(f"{path} lacks the column {listing(absent)}. It has {listing(table.columns, 12)}.")
     capacities = pd.to_numeric(table.set_index("name")["capacity"], errors="coerce")
@@ -100,15 +101,13 @@ def _unrounded(capacities: pd.Series, system: esagg.System) -> pd.Series:
     return capacities.mask(rounded, allowed.to_numpy())
 
 
-def _beside(source: Path, name: str) -> Path | None:
-    """A table that still lies in its plan's folder belongs to that plan."""
-    folder = source if source.is_dir() else source.parent
-    return folder / name if (folder / name).is_file() and (folder / "summary.json").is_file() else None
+def _beside(source: Path, name: str) -> Path:
+    return (source if source.is_dir() else source.parent) / name
 
 
-def _for_system(source: Path, system: esagg.System) -> Any:
-    capacities = _capacities(source, system.components.index)
-    if (path := _beside(source, MAPS)) is None:
+def _for_system(source: Path, summary: dict[str, Any], system: esagg.System) -> Any:
+    capacities, path = _capacities(source, system.components.index), _beside(source, MAPS)
+    if not (summary.get("reduced") and path.is_file()):
         return _unrounded(capacities, system)
     try:
         records = list(json.loads(read_bytes(path)))
@@ -120,10 +119,10 @@ def _for_system(source: Path, system: esagg.System) -> Any:
     return SimpleNamespace(capacities=capacities, system=SimpleNamespace(maps=maps))
 
 
-def _for_network(source: Path, network: Any) -> Any:
+def _for_network(source: Path, summary: dict[str, Any], network: Any) -> Any:
     if holds_network(source):
         return read_network(source)
-    if (path := _beside(source, "network.nc")) is None:
+    if not ("objective" in summary and (path := _beside(source, "network.nc")).is_file()):
         return nominal_sizes(_capacities(source, assets(network).index), network)
     planned = read_network(path)
     set_planned(planned, _capacities(source, assets(planned).index))

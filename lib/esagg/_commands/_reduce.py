@@ -3,17 +3,18 @@
 import json
 import math
 from argparse import Namespace
+from contextlib import AbstractContextManager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
-from warnings import warn
+from warnings import catch_warnings, filterwarnings
 
 import esagg
 from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, variants_of
-from esagg._common import replacing_files, write_json
-from esagg._networks import PypsaNetwork, clock_of, maps_of
+from esagg._commands._results import nothing_found
+from esagg._common import replacing_file, replacing_files, write_json
+from esagg._networks import PypsaNetwork, clock_of
 from esagg.errors import InputError
-from esagg.io import FORMAT, write_network, write_table
+from esagg.io import FORMAT, replacing_system, write_folder, write_network, write_table
 
 _SIZES = ("days", "segments", "regions", "types")
 _RECORD, _TRIALS = "reduction.json", "trials.csv"
@@ -26,29 +27,31 @@ def reduce_command(arguments: Namespace) -> None:
     record = {"source": source, "assumptions": as_typed(arguments) if arguments.regret is None else []}
     if arguments.regret is None:
         system = esagg.vary(system, **single_assumptions(arguments))
-    # The folder is claimed first, so that a bad path does not cost a search. One file has no place for a record.
-    is_file = out.suffix == ".nc" and not isinstance(system, PypsaNetwork)
-    claimed = TemporaryDirectory() if is_file else replacing_files(out, [_TRIALS] if (out / _RECORD).exists() else ())
-    with claimed as folder:
-        scratch = Path(str(folder))
+    is_network, names = isinstance(system, PypsaNetwork), [_RECORD, *[_TRIALS] * (arguments.regret is not None)]
+    is_file = out.suffix == ".nc" and not is_network  # One file has no place for a record.
+    # The place is claimed first, so that a bad one does not cost a search.
+    claimed: AbstractContextManager[Path]
+    if is_network:
+        claimed = replacing_files(out, "system", ["network.nc", *names], arguments.overwrite)
+    else:
+        claimed = replacing_file(out) if is_file else replacing_system(out, system, arguments.overwrite, names)
+    with claimed as scratch:
         found = None if arguments.regret is None else _searched(system, arguments)
         small = _reduced(system, arguments) if found is None else found.system
-        write_json(record | ({} if found is None else _figures(found)) | {"format": FORMAT}, scratch / _RECORD)
-        if found is not None:
-            write_table(found.trials.reset_index(), scratch / _TRIALS)
-        if isinstance(system, PypsaNetwork):
+        if is_network:
             write_network(small, scratch / "network.nc")
-            has_translation = found is None and _write_translation(small, arguments)
         else:
-            esagg.write_system(small, out)
-    if isinstance(system, PypsaNetwork):
+            (esagg.write_system if is_file else write_folder)(small, scratch)
+        if not is_file:
+            write_json(record | ({} if found is None else _figures(found)) | {"format": FORMAT}, scratch / _RECORD)
+            if found is not None:
+                write_table(found.trials.reset_index(), scratch / _TRIALS)
+    if is_network:
         print(f"From {_size(system)}\nto   {_size(small)}\nin   {out / 'network.nc'}")
     else:
         print(f"From {system}\nto   {small}\nin   {out}")
     if found is not None:
         print(found if is_file else f"{found}\nSee {out / _TRIALS} for all that was tried.")
-    elif isinstance(system, PypsaNetwork) and has_translation:
-        print(f"The other files in {out} hold its translation, reduced in the same way.")
 
 
 def _check(arguments: Namespace) -> None:
@@ -78,7 +81,12 @@ def origin_of(small: Path) -> list[str]:
 
 def _searched(system: Any, arguments: Namespace) -> esagg.Reduction:
     options = {"keep_regions": arguments.keep_regions, "time_limit": arguments.time_limit}
-    return esagg.reduce(system, arguments.regret, variants=variants_of(system, arguments), **options)
+    with catch_warnings():
+        filterwarnings("ignore", "The search ended")  # It promises the full model, which is not written.
+        found = esagg.reduce(system, arguments.regret, variants=variants_of(system, arguments), **options)
+    if not found.maps and found.status != "nothing smaller":
+        raise nothing_found(found.status, "No smaller model that is good enough")
+    return found
 
 
 def _figures(found: esagg.Reduction) -> dict[str, Any]:
@@ -97,20 +105,7 @@ def _figures(found: esagg.Reduction) -> dict[str, Any]:
     return finite(figures) | {"variants": finite(found.variant_regrets["most"].to_dict()), "status": found.status}
 
 
-def _write_translation(small_network: Any, arguments: Namespace) -> bool:
-    days = next((each for each in maps_of(small_network) if isinstance(each, esagg.PeriodMap)), None)
-    try:
-        translation = _reduced(
-            esagg.read_system(arguments.system).vary(**single_assumptions(arguments)), arguments, days
-        )
-        esagg.write_system(translation, arguments.out)
-    except InputError as error:
-        warn(f"Only network.nc is written, since the network has no such translation. {error}", stacklevel=1)
-        return False
-    return True
-
-
-def _reduced(small: Any, arguments: Namespace, days: esagg.PeriodMap | None = None) -> Any:
+def _reduced(small: Any, arguments: Namespace) -> Any:
     if arguments.regions is not None:
         small = esagg.cluster_regions(small, arguments.regions, along_lines=arguments.along_lines).apply(small)
     if arguments.types is not None:
@@ -122,7 +117,7 @@ def _reduced(small: Any, arguments: Namespace, days: esagg.PeriodMap | None = No
         hours = clock_of(small, "--segments")[0] if isinstance(small, PypsaNetwork) else small.timeline.durations
         n_days = math.ceil(hours.sum() / 24 - 1e-9)
     options = {"window": arguments.window, "representation": arguments.representation}
-    return (days or esagg.cluster_periods(small, n_days, n_segments=arguments.segments, **options)).apply(small)
+    return esagg.cluster_periods(small, n_days, n_segments=arguments.segments, **options).apply(small)
 
 
 def _size(network: Any) -> str:

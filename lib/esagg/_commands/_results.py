@@ -1,16 +1,32 @@
 """The files that `esagg solve` and `esagg deploy` write."""
 
+from argparse import Namespace
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from esagg._common import file_stem, write_json
+from esagg._common import file_stem, replacing_files, write_json
 from esagg._networks import SolvedNetwork
+from esagg.errors import SolveError
 from esagg.io import FORMAT, map_record, write_network, write_table
 from esagg.optimize import capacity_table, operation_tables
 from esagg.study import maps_in
+from esagg.system import ELECTRICITY, System
 
 MAPS = "maps.json"
-OUTDATED = (MAPS, "prices_*.csv", *(f"{name}.csv" for name in ("dispatch", "flows", "levels", "prices", "unserved")))
+
+
+def replacing_results(model: Any, arguments: Namespace) -> AbstractContextManager[Path]:
+    """A scratch folder for `write_results`. Its files are checked now, so that a bad `--out` costs no solve."""
+    if isinstance(model, System):
+        others, rows = [MAPS] * bool(model.maps), {"flows": [model.lines], "levels": [model.stores]}
+        tables = ["unserved", *("prices" if name == ELECTRICITY else f"prices_{name}" for name in model.carriers)]
+    else:
+        others, tables = ["network.nc"], ["prices"]
+        rows = {"flows": [model.lines, model.transformers, model.links], "levels": [model.storage_units, model.stores]}
+    tables += ["capacities", "dispatch", "emissions", *(name for name in rows if any(map(len, rows[name])))]
+    names = ["summary.json", *others, *(f"{file_stem(name)}.csv" for name in tables)]
+    return replacing_files(arguments.out, "result", names, arguments.overwrite)
 
 
 def write_results(result: Any, folder: Path, **summary: Any) -> None:
@@ -28,6 +44,12 @@ def write_results(result: Any, folder: Path, **summary: Any) -> None:
     # JSON has no infinity, which is the gap of an upper bound of 0, and a bound that is not known.
     summary |= {name: None for name in ("lower", "gap") if abs(summary[name]) == float("inf")}
     write_json({"cost": summary["upper"], **summary, **more}, folder / "summary.json")
+
+
+def nothing_found(status: str, what: str) -> BaseException:
+    """What ends a command that was stopped before it had a result to put in place of the earlier one."""
+    late = SolveError(f"{what} was found within the time limit. Raise --time-limit. Earlier results are intact.")
+    return KeyboardInterrupt() if status == "interrupted" else late
 
 
 def money(cost: float) -> str:

@@ -1,5 +1,6 @@
 """`esagg solve`: the least-cost plan with its operation, and bounds on the optimum."""
 
+import math
 import sys
 from argparse import Namespace
 from contextlib import suppress
@@ -9,11 +10,10 @@ from typing import Any
 import esagg
 from esagg._commands._inputs import as_typed, command_line, refuse_to_overwrite, single_assumptions
 from esagg._commands._reduce import origin_of
-from esagg._commands._results import OUTDATED, money, write_results
-from esagg._common import replacing_files
+from esagg._commands._results import money, nothing_found, replacing_results, write_results
 from esagg._networks import PypsaNetwork, SolvedNetwork, yearly_figures
 from esagg._solvers import relative_gap
-from esagg.errors import InputError, SolveError
+from esagg.errors import InputError
 from esagg.optimize import certified, negligible_cost, yearly_demand
 from esagg.study import maps_in, saved_maps, shrunk
 
@@ -32,15 +32,12 @@ def solve_command(arguments: Namespace) -> None:
     if arguments.maps is not None:
         refuse_to_overwrite(arguments.maps, "reduced model", arguments.out, arguments.out / "network.nc")
         system = shrunk(system, saved_maps(arguments.maps, system))
-    # The folder is claimed first, so that a bad path does not cost a long solve.
-    with replacing_files(arguments.out, OUTDATED) as scratch:
+    with replacing_results(system, arguments) as scratch:
         result, figures = (_of_network if is_network else _of_system)(system, arguments)
         write_results(result, scratch, **figures, assumptions=[*assumed, *as_typed(arguments)])
     is_reduced = bool(maps_in(system))
     lines = [f"{_verdict(result, figures, is_reduced)} See {arguments.out}", *caveats(result, figures)]
-    if "translation" in figures and (own_file := Path(arguments.system) / "network.nc").is_file():
-        lines.append(f"For the network's own cost, and a plan that can be deployed on it, solve {own_file}.")
-    elif is_reduced:
+    if is_reduced:
         words = "deploy", arguments.out, full, *assumed, *as_typed(arguments), "--out", arguments.out / "deployed"
         lines.append(f"On the full system, this plan may cost far more. To price it there:\n  {command_line(*words)}")
     print("\n".join(lines))
@@ -98,8 +95,8 @@ def _of_network(network: Any, arguments: Namespace) -> _Outcome:
         )
     else:
         result = esagg.solve(network, solver=arguments.solver)
-    if result.lower == -float("inf"):
-        raise SolveError("No lower bound was found within the time limit. Raise --time-limit.")
+    if not math.isfinite(result.upper - result.lower):
+        raise nothing_found(result.status, "No plan with bounds")
     gap = yearly_figures(result)["gap"]
     if arguments.gap and gap > arguments.gap >= result.gap and arguments.time_limit is None:
         # What exists already counts in the objective but not in the cost, so the cost's gap is the wider.

@@ -11,6 +11,7 @@ from esagg.io._reading._csv import read_table, unguarded, write_table
 from esagg.io._reading._limits import check_limit, read_bytes
 from esagg.io._reading._register import read_register
 from esagg.io._reading._series import read_series
+from esagg.io._stored._folder import replacing_system, write_folder
 from esagg.io._stored._maps import map_from_record, map_record, read_map, write_map
 from esagg.io._stored._version import FORMAT, check_format
 from esagg.io._systems import files_read_in, read_system, stored_translation, write_system

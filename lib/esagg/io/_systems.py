@@ -10,7 +10,7 @@ from esagg._common import FilePath, require_whole
 from esagg.errors import InputError
 from esagg.io._pypsa._files import holds_network, network_at
 from esagg.io._reading._limits import reading
-from esagg.io._stored._folder import files_of_system, read_folder, write_folder
+from esagg.io._stored._folder import files_of_system, read_folder, replacing_system, write_folder
 from esagg.io._stored._netcdf import load_dataset, system_of_dataset, write_netcdf
 from esagg.io._stored._portfolios import files_of_portfolio
 from esagg.io._stored._written import as_a_whole
@@ -61,10 +61,15 @@ def stored_translation(path: FilePath) -> str | None:
         return None
 
 
-def write_system(system: System, path: FilePath) -> None:
+def write_system(system: System, path: FilePath, *, overwrite: bool = False) -> None:
     """Write a folder, or netCDF when the path ends in `.nc`.
 
-    A system that is already there is replaced. Other files in the folder stay.
+    A system that esagg wrote in the folder is replaced. Where a file of your own is in the way, it refuses, unless
+    `overwrite` is true. Other files stay.
     """
     target = Path(path)
-    (write_netcdf if target.suffix == ".nc" else write_folder)(system, target)
+    if target.suffix == ".nc":
+        write_netcdf(system, target)
+    else:
+        with replacing_system(target, system, overwrite) as scratch:
+            write_folder(system, scratch)

@@ -12,10 +12,11 @@ from typing import Any
 
 import pandas as pd
 
-from esagg._common import require_whole, suggestion
+from esagg._common import require_whole, suggestion, unedited
 from esagg.errors import InputError
 from esagg.io import read_bytes
-from esagg.study._run import earlier_notebooks, run
+from esagg.study._origin import library, origin
+from esagg.study._run import cells_digest, earlier_notebooks, run
 
 _NUMBER = re.compile(r"([-+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?(?:e[-+]?\d+)?)")
 
@@ -102,7 +103,7 @@ def tolerances(results: Path, profile: str = "default") -> dict[Path, Tolerance]
 
 
 def check_tables(
-    wanted: list[str], results: Path, profile: str, out: Path, rerun: bool = True
+    wanted: list[str], results: Path, profile: str, out: Path, rerun: bool = True, overwrite: bool = False
 ) -> Iterator[tuple[Path, Tolerance, list[str]]]:
     """Each table that is wanted by its name, path or notebook, with its tolerance and with what differs."""
     from esagg.study._notebook import find_notebooks
@@ -124,11 +125,20 @@ def check_tables(
         (notebook,) = find_notebooks([number])
         if rerun:
             print(f"Rerunning {notebook.name}", file=sys.stderr, flush=True)
-            run([number], profile=profile, out=out)
+            run([number], profile=profile, out=out, overwrite=overwrite)
         require_whole(out)
         entry = earlier_notebooks(out / "run.json").get(notebook.name, {})
         if entry.get("parameters") != notebook.defaults | notebook.overrides(profile, {}):
             raise InputError(f"{out} holds no run of {notebook.name} with the {profile} profile's own parameters.")
+        if (entry.get("origin"), entry.get("cells")) != (
+            origin(entry["parameters"], library()),
+            cells_digest(notebook),
+        ):
+            raise InputError(
+                f"The run of {notebook.name} in {out} is not of today's notebook, data and library. Run it again."
+            )
+        if edited := sorted({*entry["tables"]} - {*unedited(out)}):
+            raise InputError(f"{out / edited[0]} is not as the run wrote it. Move it away, and run it again.")
         for path, tolerance in chosen.items():
             if tolerance.notebook == number and f"tables/{path.name}" in entry["tables"]:
                 yield path, tolerance, list(tolerance.differences(path, out / "tables" / path.name))

@@ -1,7 +1,5 @@
 """One run of a sweep, packed so that a worker needs no file of the user's disk."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from contextlib import closing
 from contextvars import Context
@@ -13,10 +11,11 @@ from typing import Any
 import nbformat
 from jupyter_core.utils import ensure_event_loop
 
-from esagg._common import available_threads, require_memory
+from esagg._common import available_threads, files_in, listing, require_memory
 from esagg.errors import InputError
 from esagg.io import files_read_in
 from esagg.study._notebook import Notebook
+from esagg.study._origin import data_digest, library, paths_in
 from esagg.study._run import NotebookError, run_into
 
 Files = dict[str, bytes]  # by relative path
@@ -47,11 +46,6 @@ def unpack(files: Files, folder: Path) -> None:
         (folder / name).write_bytes(content)
 
 
-def digest(*parts: Any) -> str:
-    text = json.dumps(parts, sort_keys=True, default=lambda content: hashlib.sha256(content).hexdigest())
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
 def run_job(
     name: str,
     source: str,
@@ -59,10 +53,20 @@ def run_job(
     values: Mapping[str, Any],
     inputs: Mapping[str, Files],
     slots: Mapping[str, int],
+    expected: tuple[dict[str, str], dict[str, str]],
 ) -> Outcome:
-    """On a worker. `inputs` are the files that parameters name, and `slots` the runs at a time on each host."""
+    """On a worker. `inputs` are the files that parameters name, and `slots` the runs at a time on each host.
+
+    The run is kept under the name of the caller's library, and of their data that are not sent. Those are `expected`.
+    """
     from distributed import get_worker
 
+    (packages, data), here = expected, library()
+    # A package that only one side has, such as Gurobi, is either not used or makes the run fail.
+    differing = [name for name in packages if here.get(name, packages[name]) != packages[name]]
+    differing += [path for path in data if [*map(data_digest, paths_in(path))] != [data[path]]]
+    if differing:
+        return Outcome(None, f"The worker differs in {listing(differing)} from where the sweep began.", {})
     threads = max(1, available_threads() // slots.get(get_worker().ip, 1))
     # Jupyter keeps its event loop in the context, which local workers inherit from the caller, and never closes it.
     own = Context()
@@ -82,5 +86,4 @@ def run_job(
             error = str(failure).partition(f" See {out}")[0]
             for parameter, path in moved.items():
                 error = error.replace(path, values[parameter])
-        files = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.rglob("*") if path.is_file()}
-    return Outcome(summary, error, {path: content for path, content in files.items() if path != "run.json"})
+        return Outcome(summary, error, {name: (out / name).read_bytes() for name in files_in(out)})

@@ -1,5 +1,6 @@
 """A copy of the study to work in."""
 
+import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ def copy_study(folder: FilePath) -> list[Path]:
     copied = []
     for source in sorted({*shipped("notebooks").glob("*.ipynb"), *manual(), *example_files()}):
         target = Path(folder, source.relative_to(study_root()))
-        if not target.exists():
+        if not os.path.lexists(target):
             with replacing_file(target) as scratch:
                 shutil.copyfile(source, scratch)
             copied.append(target)

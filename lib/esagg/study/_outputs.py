@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from esagg._common import check_choice, replacing_file
+from esagg._common import check_choice, chosen_paths, replacing_files
 from esagg.errors import InputError
 from esagg.io import write_table
 from esagg.optimize import capacity_table
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 OUT_VARIABLE = "ESAGG_OUT"
 FIGURES_VARIABLE, FIGURE_FORMATS = "ESAGG_FIGURES", ("png", "pdf", "svg")
 NOTES = "notes.jsonl"
+OFFERED = ".esagg-handover"  # lists the earlier notebooks' files that this one may take
 _outside_a_run = {"folder": "runs/interactive"}
 _UNIT_BY_ENDING = {"pct": "%", "mwh": "MWh", "gwh": "GWh", "mw": "MW", "gw": "GW", "s": "s", "points": "% points"}
 _COUNTED = (
@@ -73,10 +74,14 @@ def _as_json(entry: object) -> str:
     return json.dumps(entry, default=lambda value: value.item())
 
 
-def _path(folder: str, name: str, suffix: str) -> Path:
+def _folder() -> Path:
+    return Path(os.environ.get(OUT_VARIABLE, _outside_a_run["folder"]))
+
+
+def _checked(name: str) -> str:
     if not re.fullmatch(r"\w[\w-]*", name):
         raise InputError(f"{name!r} cannot name a file. Use letters, digits, '_' and '-'.")
-    return Path(os.environ.get(OUT_VARIABLE, _outside_a_run["folder"]), folder, name + suffix)
+    return name
 
 
 def _note(**entry: Any) -> None:
@@ -85,38 +90,43 @@ def _note(**entry: Any) -> None:
             print(_as_json(entry), file=notes)
 
 
-def save_figure(figure: "Figure", name: str, *, main: bool = False) -> None:
+def save_figure(figure: "Figure", name: str, *, main: bool = False, overwrite: bool = False) -> None:
     """Write `figures/<name>.png`, and beside it the format that `ESAGG_FIGURES` names: pdf or svg.
 
-    The run's page opens with the first `main` figure.
+    The run's page opens with the first `main` figure. In a notebook that is run by hand, `overwrite` replaces a file
+    that you have edited.
     """
     from esagg import plots  # matplotlib is slow to load, and the commands import this module.
 
     check_choice(FIGURES_VARIABLE, wanted := os.environ.get(FIGURES_VARIABLE) or "png", FIGURE_FORMATS)
     without_dates = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
     plots.make_readable(figure)
-    for kind in {"png", wanted}:
-        with replacing_file(_path("figures", name, f".{kind}")) as scratch:
-            figure.savefig(
-                scratch, dpi=130 if kind == "png" else 300, bbox_inches="tight", metadata=without_dates[kind]
-            )
+    with replacing_files(_folder(), f"run figures/{_checked(name)}", overwrite=overwrite) as scratch:
+        (scratch / "figures").mkdir()
+        for kind in {"png", wanted}:
+            path, dpi = scratch / f"figures/{name}.{kind}", 130 if kind == "png" else 300
+            figure.savefig(path, dpi=dpi, bbox_inches="tight", metadata=without_dates[kind])
     _note(figure=f"figures/{name}.png", main=main)
 
 
-def save_table(table: pd.DataFrame, name: str, *, units: str | Mapping[str, str] | None = None) -> None:
+def save_table(
+    table: pd.DataFrame, name: str, *, units: str | Mapping[str, str] | None = None, overwrite: bool = False
+) -> None:
     """Write `tables/<name>.csv`, with the index if it has a name, and `readable/<name>.csv` for people.
 
-    `units` are as for `readable`. A column that is called as the index gets a prime.
+    `units` are as for `readable`, and `overwrite` as for `save_figure`. A column that is called as the index
+    gets a prime.
     """
-    _save(table, readable(table, units), name, "%.8g")
+    _save(table, readable(table, units), name, "%.8g", overwrite)
 
 
-def _save(table: pd.DataFrame, for_people: pd.DataFrame, name: str, float_format: str | None) -> None:
+def _save(table: pd.DataFrame, for_people: pd.DataFrame, name: str, float_format: str | None, overwrite: bool) -> None:
     levels = [level for level in table.index.names if level is not None]
-    for folder, each in (("tables", table), ("readable", for_people)):
-        if each.columns.isin(levels).any():
-            each = each.rename(columns=lambda column: f"{column}'" if str(column).rstrip("'") in levels else column)
-        write_table(each.reset_index(drop=not levels), _path(folder, name, ".csv"), float_format=float_format)
+    with replacing_files(_folder(), f"run tables/{_checked(name)}", overwrite=overwrite) as scratch:
+        for folder, each in (("tables", table), ("readable", for_people)):
+            if each.columns.isin(levels).any():
+                each = each.rename(columns=lambda column: f"{column}'" if str(column).rstrip("'") in levels else column)
+            write_table(each.reset_index(drop=not levels), scratch / folder / f"{name}.csv", float_format=float_format)
     _note(table=f"tables/{name}.csv")
 
 
@@ -170,15 +180,21 @@ def _typical(numbers: pd.DataFrame | pd.Series) -> float:
 
 def path_to_hand_over(name: str) -> Path:
     """Where to write a file, such as `fit.nc`, that later notebooks of this run find with `handed_over`."""
-    return _path("handover", Path(name).with_suffix("").as_posix(), Path(name).suffix)
+    _checked(Path(name).with_suffix("").as_posix())
+    path = _folder() / "handover" / name
+    if OUT_VARIABLE not in os.environ:  # A run takes care of its own folder.
+        chosen_paths.add(path)
+    return path
 
 
 def handed_over(name: str) -> Path | None:
-    """The file of that name which an earlier notebook left in this run's folder, if there is one."""
-    path = path_to_hand_over(name)
-    # Under `esagg run`, a notebook writes to a scratch folder within the run's.
-    path = path.parents[2] / "handover" / name if OUT_VARIABLE in os.environ else path
-    return path if path.exists() else None
+    """The file of that name which an earlier notebook left in this run's folder, on the same data and library.
+
+    Outside `esagg run` nothing says what a file was made from, so there is none.
+    """
+    path = _folder() / OFFERED
+    offered = json.loads(path.read_bytes()) if path.exists() else {}
+    return Path(offered[name]) if name in offered else None
 
 
 def record(**results: float | str) -> None:
@@ -188,10 +204,10 @@ def record(**results: float | str) -> None:
         _glue(results)
 
 
-def save_plan(plan: Any, name: str) -> None:
+def save_plan(plan: Any, name: str, *, overwrite: bool = False) -> None:
     """Write `tables/<name>.csv` with a plan's capacities, which `esagg deploy` takes."""
     table = capacity_table(plan)
-    _save(table, readable(table, dict.fromkeys(["capacity", "existing"], "MW; stores: MWh")), name, None)
+    _save(table, readable(table, dict.fromkeys(["capacity", "existing"], "MW; stores: MWh")), name, None, overwrite)
 
 
 def worded(text: object) -> str:

@@ -74,7 +74,7 @@ _INDEX = """{% extends "base" %}{% block body %}
 <p>Skipped: {{ notebook.skipped }}</p>
 {% else %}
 <p>
-  {% if exists("notebooks/" ~ name ~ ".html") %}
+  {% if found("notebooks/" ~ name ~ ".html") %}
   <a href="notebooks/{{ name | urlencode }}.html">Read it</a>, or
   {% endif %}
   <a href="notebooks/{{ name | urlencode }}.ipynb">download {{ name }}.ipynb</a>
@@ -88,8 +88,8 @@ _INDEX = """{% extends "base" %}{% block body %}
 {% for text in notebook.warnings %}<blockquote class="warning">Warning: {{ text }}</blockquote>{% endfor %}
 <ul>{% for text in notebook.findings %}<li>{{ text }}</li>{% endfor %}</ul>
 {% for path in notebook.figures %}<img src="{{ path | urlencode }}" alt="{{ path }}">{% endfor %}
-{% for path in notebook.tables if exists(path) %}
-{% set rows = first_rows(path) %}
+{% for path in notebook.tables if found(path) %}
+{% set rows = first_rows(found(path)) %}
 <details{{ " open" if path.endswith("_findings.csv") }}>
   <summary>{{ path }}</summary>
   <table>
@@ -141,13 +141,18 @@ _TEMPLATES = {"base": _BASE, "index": _INDEX, "notebook": _NOTEBOOK, "sweep": _S
 _PAGES = Environment(loader=DictLoader(_TEMPLATES), autoescape=True, trim_blocks=True)
 
 
-def write_page(summary: Mapping[str, Any], folder: Path) -> None:
-    def first_rows(name: str) -> list[list[str]]:
-        with (folder / name).open(encoding="utf-8", errors="replace", newline="") as table:
-            return [[_short(cell) for cell in row] for row in islice(csv.reader(table), _ROWS + 2)]
+def write_page(summary: Mapping[str, Any], folder: Path, earlier: Path | None = None) -> None:
+    """`earlier` is the run's folder, where `folder` holds only the files that are about to join it."""
 
-    def exists(name: str) -> bool:
-        return (folder / name).is_file() and (folder / name).resolve().is_relative_to(folder.resolve())
+    def found(name: str) -> Path | None:
+        for each in filter(None, (folder, earlier)):
+            if (each / name).is_file() and (each / name).resolve().is_relative_to(each.resolve()):
+                return each / name
+        return None
+
+    def first_rows(path: Path) -> list[list[str]]:
+        with path.open(encoding="utf-8", errors="replace", newline="") as table:
+            return [[_short(cell) for cell in row] for row in islice(csv.reader(table), _ROWS + 2)]
 
     fill_in(
         folder / "index.html",
@@ -157,7 +162,7 @@ def write_page(summary: Mapping[str, Any], folder: Path) -> None:
         opening=_leading(summary["notebooks"], "findings")[:_OPENING],
         main_figure=next((path for _, path in _leading(summary["notebooks"], "figures")), None),
         first_rows=first_rows,
-        exists=exists,
+        found=found,
         most_rows=_ROWS,
     )
 
@@ -174,10 +179,8 @@ def write_notebook_page(notebook: "NotebookNode", name: str, title: str, folder:
     from esagg.study._render import rendered, rendered_markdown
 
     fill_in(folder / "notebooks" / f"{name}.html", "notebook", title=title, top="../", cells=rendered(notebook))
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
-    for path, text in _reached_from(prose).items():
-        page = path.relative_to(study_root()).with_suffix(".html")
-        heading, top = text.partition("\n")[0].lstrip("# "), "../" * len(page.parent.parts)
+    for page, text in linked_pages(notebook).items():
+        heading, top = text.partition("\n")[0].lstrip("# "), "../" * page.count("/")
         fill_in(folder / page, "notebook", title=heading, top=top, cells=rendered_markdown(text))
 
 
@@ -186,8 +189,9 @@ def manual() -> list[Path]:
     return sorted([*shipped("docs").glob("*.md"), *(path for path in example_files() if path.suffix == ".md")])
 
 
-def _reached_from(prose: str) -> dict[Path, str]:
-    """The text of each page of the manual to which a notebook links, directly or through other pages."""
+def linked_pages(notebook: "NotebookNode") -> dict[str, str]:
+    """The text of each page of the manual to which a notebook links, directly or not, by its file in a run."""
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
     known, reached, unread = set(manual()), {}, [(shipped("notebooks"), prose)]
     while unread:
         folder, text = unread.pop()
@@ -196,7 +200,7 @@ def _reached_from(prose: str) -> dict[Path, str]:
             if path in known and path not in reached:
                 reached[path] = path.read_text("utf-8")
                 unread.append((path.parent, reached[path]))
-    return reached
+    return {path.relative_to(study_root()).with_suffix(".html").as_posix(): text for path, text in reached.items()}
 
 
 def _short(cell: str) -> str:

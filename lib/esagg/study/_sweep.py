@@ -6,8 +6,8 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -22,17 +22,21 @@ from esagg._common import (
     check_choice,
     check_count,
     dask_client,
-    example_files,
+    read_record,
     replacing_files,
+    require_free,
     require_whole,
+    unedited,
     write_json,
 )
 from esagg.errors import InputError
-from esagg.io import check_format, write_table
-from esagg.study._job import Files, Outcome, digest, packed, run_job, unpack
+from esagg.io import write_table
+from esagg.study._job import Files, Outcome, packed, run_job, unpack
 from esagg.study._notebook import PROFILES, Notebook, find_notebooks
+from esagg.study._origin import data_digest, digest, library, paths_in
 from esagg.study._page import write_page
 from esagg.study._parameters import VARYING, check_assumptions
+from esagg.study._run import cells_digest, earlier_notebooks, foreseen_files, keep_failure
 from esagg.study._sweep_page import write_sweep_page
 from esagg.system import assumptions
 
@@ -45,24 +49,20 @@ class _Run:
     swept: dict[str, Any]
     values: dict[str, Any]  # with the profile's
     inputs: dict[str, str]  # the parameters that name a file or folder
+    expected: tuple[dict[str, str], dict[str, str]]  # the library, and the data in lists, which are not sent
     folder: Path
     error: str = ""
     entry: dict[str, Any] | None = None  # the notebook's record, once the run has ended well
 
     def look(self) -> None:
-        """A run counts as done only while all of its files are there, at the size that they had."""
-        try:
+        """A run counts as done only while all of its files are as written. Opening a notebook can change that."""
+        with suppress(InputError):
             require_whole(self.folder)
-            summary = json.loads((self.folder / "run.json").read_bytes())
-            stored_format, ((name, entry),) = summary["format"], summary["notebooks"].items()
-            named = [] if "skipped" in entry else [f"notebooks/{name}.ipynb", *entry["tables"], *entry["figures"]]
-            sizes = summary.get("sizes", dict.fromkeys(named))
-            found = {name: (self.folder / name).stat().st_size for name in sizes}
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            return
-        check_format(stored_format, self.folder / "run.json")
-        if all(found[name] > 0 if size is None else found[name] == size for name, size in sizes.items()):
-            self.entry = entry
+            changed = {*read_record(self.folder)} - {*(whole := unedited(self.folder))}
+            if "run.json" in whole and all(
+                name.endswith(".ipynb") and (self.folder / name).exists() for name in changed
+            ):
+                (self.entry,) = earlier_notebooks(self.folder / "run.json").values()
 
 
 def sweep(
@@ -75,17 +75,19 @@ def sweep(
     out: FilePath = "runs/sweep",
     scheduler: str | None = None,
     workers: int | None = None,
+    overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """Run a notebook for every combination of the grid's values, and return what `sweep.csv` holds.
 
-    Run again into the same folder, it redoes only what failed, or whose notebook, parameters or data changed.
+    Run again into the same folder, it redoes only what failed, or whose notebook, parameters, data or library changed.
 
     Args:
         grid: The values of each parameter. One that names a file or folder is sent along with the run.
         set, scale: Values and factors for the notebook's system, by the names that `System.vary` takes.
         scheduler: The address of a Dask scheduler whose workers have esagg. By default a local cluster starts.
         workers: Runs at a time on the local cluster: by default one a core, up to 8. They share out the threads.
+        overwrite: Also replace files in `out` that are your own, or that you have edited.
     """
     check_choice("profile", profile, PROFILES)
     if workers is not None and scheduler is not None:
@@ -100,6 +102,20 @@ def sweep(
     waiting = [run for run in runs if run.entry is None]
     size = min(available_threads(), _MOST_WORKERS) if workers is None else check_count("workers", workers, 1)
 
+    plots = [f"figures/{path.name}" for path in folder.glob("figures/against_[1-9]*_[1-9]*.png")]
+    overview, names = ["sweep.csv", "index.html", *plots], foreseen_files(chosen)
+    require_free(folder, "sweep", overview, overwrite)
+    for run in waiting:
+        require_free(run.folder, "run", [*names, *read_record(run.folder)], overwrite)
+    # The table and page of an earlier sweep stay whole until this one has its own.
+    is_first = not (folder / "index.html").exists()
+
+    def show_progress() -> None:
+        if is_first:
+            # An edit to the table meanwhile must not stop the runs.
+            with suppress(InputError), replacing_files(folder, "sweep", overwrite=overwrite) as scratch:
+                write_table(_overview(runs), scratch / "sweep.csv")
+
     def say(text: str) -> None:
         if progress:
             print(text, file=sys.stderr, flush=True)
@@ -107,17 +123,20 @@ def sweep(
     say(f"{len(runs)} runs of {chosen.name}, of which {len(runs) - len(waiting)} are done already.")
     if waiting:
         with dask_client(scheduler, min(size, len(waiting))) as client:
-            _write_overview(runs, folder)
+            show_progress()
             if not client.nthreads():
                 say("The scheduler has no worker yet. Waiting for one.")
             for number, (run, outcome) in enumerate(_outcomes(client, chosen, profile, waiting, inputs), start=1):
-                _keep(run, outcome)
-                _write_overview(runs, folder)
+                _keep(run, outcome, chosen.name, overwrite)
+                show_progress()
                 setting = ", ".join(f"{name} = {value}" for name, value in run.swept.items())
                 say(f"[{number}/{len(waiting)}] {setting}: {run.error or 'done'}")
-    table = _write_overview(runs, folder)
+    table = _overview(runs)
     factors = [name for name in scale or () if name not in (set or ()) and name not in grid]
-    write_sweep_page(table, list(runs[0].swept), factors, chosen.title, folder)
+    if any(run.entry for run in runs):
+        with replacing_files(folder, "sweep", overview, overwrite) as scratch:
+            write_table(table, scratch / "sweep.csv")
+            write_sweep_page(table, list(runs[0].swept), factors, chosen.title, scratch)
     return table
 
 
@@ -135,9 +154,7 @@ def _planned(
             raise InputError(f"The sweep needs a list with at least one value for {name}, not {tried!r}.")
     if (n_runs := math.prod(map(len, grid.values()))) > _MOST_RUNS:
         raise InputError(f"These are {n_runs:,} runs, and a sweep's limit is {_MOST_RUNS:,}. Give fewer values.")
-    code = [cell.source for cell in notebook.content.cells], version("esagg")
-    examples = [path.read_bytes() for path in example_files()]
-    common, runs, digests = digest(code, examples), {}, {}
+    cells, packages, runs, digests = cells_digest(notebook), library(), {}, dict[str, str]()
     inputs: dict[str, Files] = {}
     for setting in product(*grid.values()):
         given: dict[str, Any] = {}
@@ -147,27 +164,21 @@ def _planned(
         for varying, name in grid:
             column = f"{name} ({VARYING[varying]})" if name in swept else name
             swept[column] = values[varying][name] if varying else values[name]
-        paths = {name: value for name, value in (notebook.defaults | values).items() if _names_files(value)}
-        for path in {*paths.values()} - {*inputs}:
+        parameters = notebook.defaults | values
+        named = sorted({*paths_in(parameters)})
+        paths = {name: value for name, value in parameters.items() if value in named}
+        for path in named:
             if folder.resolve().is_relative_to(Path(path).resolve()):
                 raise InputError(f"--out {folder} lies inside the input {path}. Choose another folder.")
-            inputs[path] = packed(Path(path))
-            digests[path] = digest(inputs[path])
-        key = digest(common, notebook.defaults | values, [digests[path] for path in paths.values()])
-        runs[key] = _Run(swept, values | paths, paths, folder / "runs" / key)
+            if path not in digests:
+                digests[path] = data_digest(path)
+            if path in paths.values() and path not in inputs:
+                inputs[path] = packed(Path(path))
+        key = digest(cells, packages, parameters, [digests[path] for path in named])
+        unsent = {path: digests[path] for path in named if path not in paths.values()}
+        runs[key] = _Run(swept, values | paths, paths, (packages, unsent), folder / "runs" / key)
     check_assumptions([notebook.defaults | run.values for run in runs.values()])
     return list(runs.values()), inputs
-
-
-def _names_files(value: object) -> bool:
-    try:
-        return (
-            isinstance(value, str)
-            and value != ""
-            and (Path(value).is_file() or any(path.is_file() for path in Path(value).rglob("*")))
-        )
-    except (OSError, ValueError):  # such as text too long for a name
-        return False
 
 
 def _outcomes(
@@ -192,9 +203,8 @@ def _outcomes(
     pending = {}
     for run in runs:
         own = {name: sent[path] for name, path in run.inputs.items()}
-        future = client.submit(
-            run_job, notebook.name, source, profile, run.values, own, dict(slots), key=f"esagg-{run.folder.name}"
-        )
+        job = notebook.name, source, profile, run.values, own, dict(slots), run.expected
+        future = client.submit(run_job, *job, key=f"esagg-{run.folder.name}")
         pending[future] = run
     for future in as_completed(list(pending), loop=client.loop):
         try:
@@ -205,20 +215,18 @@ def _outcomes(
         future.release()
 
 
-def _keep(run: _Run, outcome: Outcome) -> None:
-    with replacing_files(run.folder, outdated=["failed/*", "run.json"]) as scratch:
-        unpack(outcome.files, scratch)
-        if outcome.summary is not None:
+def _keep(run: _Run, outcome: Outcome, name: str, overwrite: bool) -> None:
+    if outcome.summary is not None:
+        with replacing_files(run.folder, "run", ["run.json"], overwrite) as scratch:
+            unpack(outcome.files, scratch)
             write_page(outcome.summary, scratch)
-            # Opening a notebook can change its file, and the page has just been written again.
-            sizes: dict[str, Any] = {name: len(content) for name, content in outcome.files.items()}
-            sizes |= dict.fromkeys(name for name in sizes if name.endswith((".ipynb", "index.html")))
-            write_json(outcome.summary | {"sizes": sizes}, scratch / "run.json")
+            write_json(outcome.summary, scratch / "run.json")
+    keep_failure(run.folder, name, outcome.files.get(f"failed/{name}.ipynb"))
     run.error = outcome.error
     run.look()
 
 
-def _write_overview(runs: list[_Run], folder: Path) -> pd.DataFrame:
+def _overview(runs: list[_Run]) -> pd.DataFrame:
     rows = []
     for run in runs:
         entry = run.entry
@@ -238,6 +246,4 @@ def _write_overview(runs: list[_Run], folder: Path) -> pd.DataFrame:
         }
         rows.append(row | {"status": status} | results | about)
     table = pd.DataFrame(rows)
-    table = table[[*table.columns.drop(list(about)), *about]]
-    write_table(table, folder / "sweep.csv")
-    return table
+    return table[[*table.columns.drop(list(about)), *about]]

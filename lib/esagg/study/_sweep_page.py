@@ -10,7 +10,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from esagg import plots
-from esagg._common import replacing_files
 from esagg.study._page import fill_in
 
 _MOST_PANELS = 36
@@ -25,9 +24,9 @@ def write_sweep_page(table: pd.DataFrame, swept: list[str], factors: Collection[
     fixed, done = [name for name in swept if name not in varied], table[table["status"] == "ok"]
     numbers = done.drop(columns=[*swept, "seconds"]).select_dtypes("number")
     results, sections = [*numbers.columns[numbers.nunique() > 1][:_MOST_PANELS], "seconds"], []
-    with replacing_files(folder, outdated=["figures/against_*.png"]) as scratch, mpl.rc_context():
+    with mpl.rc_context():
         plots.use_style()
-        (scratch / "figures").mkdir()
+        (folder / "figures").mkdir()
         for number, name in enumerate(varied if len(done) else [], start=1):
             labels = done.apply(_setting, axis=1, names=[each for each in varied if each != name])
             lines, panels = labels.unique(), {}
@@ -35,12 +34,15 @@ def write_sweep_page(table: pd.DataFrame, swept: list[str], factors: Collection[
             styles = styles if len(lines) <= len(_MARKERS) else {}
             for position, result in enumerate(results, start=1):
                 panels[path := f"figures/against_{number}_{position}.png"] = result
-                _drawn(done[name], done[result], labels, styles).savefig(scratch / path, dpi=150)
+                _drawn(done[name], done[result], labels, styles).savefig(folder / path, dpi=150)
             legend = [(label, colour, _MARKERS[marker]) for label, (colour, marker) in styles.items() if label]
             sections.append((name, legend, panels))
     first = [*varied, "status", *["error"] * bool(table["error"].any())]
     shown = table[[*first, *table.columns.difference([*first, *fixed, "error", "folder"], sort=False)]].map(_short)
-    pages = [f"{each}/index.html" if (folder / each / "index.html").exists() else "" for each in table["folder"]]
+    pages = [
+        f"{each}/index.html" if ran else ""
+        for each, ran in zip(table["folder"], table["status"] != "failed", strict=True)
+    ]
     about = {"title": f"A sweep of: {title}", "n_done": len(done), "fixed": _setting(table.iloc[0], fixed)}
     rows = list(zip(shown.to_numpy().tolist(), pages, strict=True))
     fill_in(

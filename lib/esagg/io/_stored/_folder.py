@@ -2,7 +2,8 @@
 
 import tomllib
 from codecs import BOM_UTF8
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from unicodedata import normalize
@@ -15,7 +16,7 @@ import tomli_w
 import xarray as xr
 from shapely.errors import GEOSException
 
-from esagg._common import as_read, file_stem, listing, replacing_files, respellings
+from esagg._common import WRITTEN, as_read, file_stem, listing, replacing_files, respellings
 from esagg.errors import InputError
 from esagg.io._reading._csv import check_storable, write_table
 from esagg.io._reading._decode import decoded
@@ -24,7 +25,6 @@ from esagg.io._stored._folder_options import FolderReader
 from esagg.io._stored._maps import read_map, write_map
 from esagg.io._stored._settings import settings_record, steps_table, system_arguments
 from esagg.io._stored._version import FORMAT, SYSTEM_FORMAT, check_format
-from esagg.io._stored._written import WRITTEN, note_written
 from esagg.system import COLUMNS, ELECTRICITY, HOUR, KINDS, System, Timeline, check_same_time, utc_index
 
 if TYPE_CHECKING:
@@ -35,12 +35,6 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", 
 _POLYGON_FILES = {"regions.geojson": b"{", "regions.gpkg": b"SQLite format 3", "regions.shp": b"\0\0\x27\x0a"}
 _PROFILES = {"availability": "generator", "inflow": "store"}
 _PEAK_FACTORS = "maps/peak_factors.toml"
-_OWN_FILES = (
-    *(f"{name}.csv" for name in (*KINDS, "demand", "demand_*", *_PROFILES, "steps")),
-    *_POLYGON_FILES,
-    "maps/[0-9]*.json",
-    _PEAK_FACTORS,
-)
 
 
 def read_folder(folder: Path) -> System:
@@ -137,38 +131,59 @@ def _demands(files: dict[str, Path], tables: dict[str, Any]) -> dict[str, str]:
     return parts
 
 
-def write_folder(system: System, folder: Path) -> None:
+def replacing_system(
+    folder: Path, system: System, overwrite: bool, beside: Collection[str] = ()
+) -> AbstractContextManager[Path]:
+    """A scratch folder for `write_folder`, for this system or a reduction of it.
+
+    A command that has work to do first names the files that it writes `beside` the system's, and all are checked now.
+    """
+
+    def read_with(written: Collection[str]) -> Iterator[str]:
+        for pattern in (*_POLYGON_FILES, "maps/[0-9]*.json", _PEAK_FACTORS):
+            yield from (path.relative_to(folder).as_posix() for path in folder.glob(pattern))
+        for path in folder.iterdir():
+            part, joint, carrier = path.stem.partition("_")
+            own = f"{part.lower()}{joint}{carrier}.csv"  # It is read in place of any other form.
+            is_part = part.lower() in (("demand",) if joint else (*KINDS, "demand", *_PROFILES, "steps"))
+            is_used = not joint or path.name == own or as_read(unquote(carrier)) in map(as_read, system.carriers)
+            if is_part and is_used and path.suffix.lower() in _SUFFIXES and path.is_file() and own not in written:
+                yield path.name
+
+    tables = [f"{part}.csv" for part in (*KINDS, *_PROFILES) if getattr(system, part).size]
+    names = [*beside, "system.toml", *tables, *map(_demand_file, system.demand.indexes["carrier"])]
+    return replacing_files(folder, "system", names if beside else (), overwrite, read_with)
+
+
+def _demand_file(carrier: str) -> str:
+    return "demand.csv" if carrier == ELECTRICITY else f"demand_{file_stem(carrier)}.csv"
+
+
+def write_folder(system: System, scratch: Path) -> None:
     _check_names(system)
-    with replacing_files(folder, outdated=_OWN_FILES) as scratch:
-        (scratch / "system.toml").write_text(tomli_w.dumps(settings_record(system)), "utf-8")
-        for carrier in system.demand.indexes["carrier"]:
-            name = "demand" if carrier == ELECTRICITY else f"demand_{file_stem(carrier)}"
-            _write_array(system.demand.sel(carrier=carrier, drop=True), scratch / f"{name}.csv")
-        for part in _PROFILES:
-            if getattr(system, part).size:
-                _write_array(getattr(system, part), scratch / f"{part}.csv")
-        for kind in KINDS:
-            table = getattr(system, kind)
-            if len(table) or kind == "generators" or len(table.columns) > len(COLUMNS[kind]):
-                unlimited = {"max_capacity": np.inf, "lifetime": np.inf}
-                write_table(table.replace(unlimited, np.nan).reset_index(), scratch / f"{kind}.csv")
-        if not _follows_from_stamps(system.timeline):
-            write_table(steps_table(system.timeline).reset_index(), scratch / "steps.csv")
-        if (geometry := system.geometry) is not None:
-            # GeoJSON is meant for longitude and latitude, and cannot name every other CRS.
-            geometry.to_file(
-                scratch / ("regions.geojson" if geometry.crs == "EPSG:4326" else "regions.gpkg"), promote_to_multi=False
-            )
-        for position, each in enumerate(system.maps, start=1):
-            write_map(each, scratch / "maps" / f"{position:02d}_{each._to_record()['kind']}.json")
-        if system.peak_factors:
-            (scratch / "maps").mkdir(exist_ok=True)
-            (scratch / _PEAK_FACTORS).write_text(tomli_w.dumps(system.peak_factors), "utf-8")
-        note_written(scratch)
-        # The user's own spreadsheets are never deleted, so none may be left that would be read as a part.
-        for part, path in _tables_in(folder).items():
-            if path.name != f"{part}.csv" and "_" not in part and not (scratch / f"{part}.csv").exists():
-                raise InputError(f"{path} would be read as a part of this system. Remove it, or choose another folder.")
+    (scratch / "system.toml").write_text(tomli_w.dumps(settings_record(system)), "utf-8")
+    for carrier in system.demand.indexes["carrier"]:
+        _write_array(system.demand.sel(carrier=carrier, drop=True), scratch / _demand_file(carrier))
+    for part in _PROFILES:
+        if getattr(system, part).size:
+            _write_array(getattr(system, part), scratch / f"{part}.csv")
+    for kind in KINDS:
+        table = getattr(system, kind)
+        if len(table) or kind == "generators" or len(table.columns) > len(COLUMNS[kind]):
+            unlimited = {"max_capacity": np.inf, "lifetime": np.inf}
+            write_table(table.replace(unlimited, np.nan).reset_index(), scratch / f"{kind}.csv")
+    if not _follows_from_stamps(system.timeline):
+        write_table(steps_table(system.timeline).reset_index(), scratch / "steps.csv")
+    if (geometry := system.geometry) is not None:
+        # GeoJSON is meant for longitude and latitude, and cannot name every other CRS.
+        geometry.to_file(
+            scratch / ("regions.geojson" if geometry.crs == "EPSG:4326" else "regions.gpkg"), promote_to_multi=False
+        )
+    for position, each in enumerate(system.maps, start=1):
+        write_map(each, scratch / "maps" / f"{position:02d}_{each._to_record()['kind']}.json")
+    if system.peak_factors:
+        (scratch / "maps").mkdir(exist_ok=True)
+        (scratch / _PEAK_FACTORS).write_text(tomli_w.dumps(system.peak_factors), "utf-8")
 
 
 def _check_names(system: System) -> None:

@@ -8,7 +8,7 @@ from unicodedata import normalize
 import pandas as pd
 import tomli_w
 
-from esagg._common import FilePath, check_choice, listing, replacing_files
+from esagg._common import WRITTEN, FilePath, check_choice, listing, replacing_files
 from esagg.buildings import NUMBER_COLUMNS, Portfolio, checked_hours, checked_zone, model_heat
 from esagg.errors import InputError
 from esagg.io._reading._csv import check_storable, read_table, write_table
@@ -16,7 +16,7 @@ from esagg.io._reading._limits import read_bytes
 from esagg.io._reading._options import OPTIONS, TABLE_OPTIONS, Options
 from esagg.io._reading._weather import read_hourly, read_weather
 from esagg.io._stored._version import FORMAT, check_format
-from esagg.io._stored._written import WRITTEN, as_a_whole, note_written
+from esagg.io._stored._written import as_a_whole
 
 _SETTINGS = "portfolio.toml"
 _SERIES = ("electricity", "heat", "weather")
@@ -82,10 +82,19 @@ def files_of_portfolio(folder: Path) -> list[Path]:
     return files * any(path.stem.lower() == "buildings" and path.is_file() for path in parts)
 
 
-def write_portfolio(portfolio: Portfolio, folder: FilePath) -> None:
-    """Save a portfolio as the folder that `read_portfolio` reads."""
+def write_portfolio(portfolio: Portfolio, folder: FilePath, *, overwrite: bool = False) -> None:
+    """Save a portfolio as the folder that `read_portfolio` reads. `overwrite` is as for `write_system`."""
+
+    def read_with(_: object) -> list[str]:
+        rivals = [f"{part}{suffix}" for part in ("buildings", *_SERIES) for suffix in _TABLES[:3]]
+        return [
+            path.name
+            for path in Path(folder).iterdir()
+            if path.name.lower() in (_SERIES[:2] if path.is_dir() else rivals) or path.suffix.lower() == ".epw"
+        ]
+
     check_storable((), [portfolio.buildings], "Rename it.")
-    with replacing_files(folder) as scratch:
+    with replacing_files(folder, "portfolio", (), overwrite, read_with) as scratch:
         write_table(portfolio.buildings.rename_axis("name").reset_index(), scratch / "buildings.csv")
         for part in _SERIES:
             series = getattr(portfolio, part)
@@ -93,7 +102,6 @@ def write_portfolio(portfolio: Portfolio, folder: FilePath) -> None:
             write_table(stamped.reset_index(allow_duplicates=True), scratch / f"{part}.csv")
         settings = {"format": FORMAT, "timezone": portfolio.timezone, "provenance": portfolio.provenance}
         (scratch / _SETTINGS).write_text(tomli_w.dumps(settings), "utf-8")
-        note_written(scratch)
 
 
 def _buildings(path: Path, options: Options) -> pd.DataFrame:
