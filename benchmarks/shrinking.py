@@ -22,6 +22,7 @@ import esagg
 from cases import system_named
 from esagg import study
 from esagg._choosing._work import counts
+from esagg.study._origin import digest, library
 from esagg.system import KINDS
 from esagg.temporal import chronology
 from harness import HERE, real_data, report
@@ -38,7 +39,8 @@ REGRETS = (0.01, 0.02, 0.05)
 GAP = 1e-3
 HOURS, HOURS_OF_DAYS = (24, 12, 8, 6, 4, 3, 2), (96, 48, 24, 12, 8, 6, 4)  # of the year, for each step of a rival
 N_VARIANTS, MOVED = 10, 0.3
-KEPT = HERE.parent / "runs" / "shrinking"  # the optima, so that a run that was cut off goes on
+# The optima, so that a run that was cut off goes on, as long as the library is the same
+KEPT = HERE.parent / "runs" / "shrinking" / digest(library())
 
 
 def timed(job: Callable[[], Any]) -> tuple[Any, float]:

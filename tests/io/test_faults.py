@@ -124,7 +124,8 @@ def test_a_writer_that_is_ended_at_any_step_leaves_the_old_the_new_or_a_refusal(
         seen.add("refused")
         with esagg._common.replacing_files(folder, "other", ["other"]):  # Any writer completes the move.
             assert contents(folder) == new
-    assert seen == {"old", "refused" if how == signal.SIGKILL and name not in ("netCDF", "map") else "new"}
+    is_torn = how == signal.SIGKILL and name not in ("netCDF", "map")
+    assert seen == {"old", "new", *["refused"] * is_torn}
 
 
 def test_the_next_writer_clears_what_a_killed_one_left_but_not_a_living_ones(tmp_path):
@@ -171,10 +172,10 @@ def test_a_table_without_its_last_row_is_read_and_one_cut_within_a_number_is_ref
     esagg.write_system(one_town([10.0, 20.0, 35.0]), tmp_path)
     whole = (tmp_path / "demand.csv").read_bytes()
     (tmp_path / "demand.csv").write_bytes(whole.removesuffix(b"5.0\n"))
-    with pytest.raises(esagg.InputError, match=r"'demand\.csv' ends early, within a row"):
+    with pytest.raises(esagg.InputError, match=r"'demand\.csv' ends early.*end it with a line break"):
         esagg.read_system(tmp_path)
     (tmp_path / "demand.csv").write_bytes(b"".join(whole.splitlines(keepends=True)[:-1]))
-    with pytest.warns(UserWarning, match="lacks the last rows"):
+    with pytest.warns(UserWarning, match="deleted its last rows"):
         assert esagg.read_system(tmp_path).demand.sum() == 30
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import esagg
-from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, variants_of
+from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, system_files, variants_of
 from esagg._commands._results import nothing_found
 from esagg._common import replacing_file, replacing_files, write_json
 from esagg._networks import PypsaNetwork, clock_of
@@ -32,7 +32,9 @@ def reduce_command(arguments: Namespace) -> None:
     # The place is claimed first, so that a bad one does not cost a search.
     claimed: AbstractContextManager[Path]
     if is_network:
-        claimed = replacing_files(out, "system", ["network.nc", *names], arguments.overwrite)
+        claimed = replacing_files(
+            out, "system", ["network.nc", *names], arguments.overwrite, lambda _: system_files(out)
+        )
     else:
         claimed = replacing_file(out) if is_file else replacing_system(out, system, arguments.overwrite, names)
     with claimed as scratch:

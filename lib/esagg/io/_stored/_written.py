@@ -26,17 +26,14 @@ def as_a_whole(folder: Path) -> Iterator[None]:
     """
     require_whole(folder)
     names = list(_shortened(folder))
-    if broken := [name for name in names if not (folder / name).read_bytes().endswith(b"\n")]:
-        raise InputError(
-            f"{folder}: {listing(broken)} ends early, within a row, as if it was cut off. Copy or write it again. "
-            "If you shortened it yourself, end it with a line break."
-        )
-    shorter = f"{listing(names)} ends early: it lacks the last rows that esagg wrote."
+    cut = f"{listing(names)} ends early, and may have been cut off. Copy or write it again."
     try:
         yield
     except InputError as error:
         if not names:
             raise
-        raise InputError(f"{error} {shorter}") from error.__cause__
+        raise InputError(f"{error} {cut}") from error.__cause__
+    if not all((folder / name).read_bytes().endswith(b"\n") for name in names):
+        raise InputError(f"{folder}: {cut} If you shortened it yourself, end it with a line break.")
     if names:
-        warn(f"{folder}: {shorter} Unless you deleted them, copy or write it again.", stacklevel=4)
+        warn(f"{folder}: {cut} If you deleted its last rows yourself, all is well.", stacklevel=4)
