@@ -64,10 +64,12 @@ def _signals() -> Iterator[None]:
     def terminate(*_: object) -> NoReturn:
         raise _Terminated
 
-    handlers = {signal.SIGTERM: terminate} if current_thread() is main_thread() else {}
-    if handlers and signal.getsignal(signal.SIGINT) is quit_at_once:
-        handlers[signal.SIGINT] = signal.default_int_handler  # type: ignore[assignment]
-    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    numbers = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+    before = {number: signal.getsignal(number) for number in numbers}
+    if before:
+        signal.signal(signal.SIGTERM, terminate)
+    if before.get(signal.SIGINT) is quit_at_once:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         yield
     finally:

@@ -418,6 +418,7 @@ def test_the_users_files_survive_and_the_result_is_whole_however_a_writer_ends(w
     assert new != old
     # A sweep's runs have folders of their own, which these sweeps do not write again.
     ours = sorted(name for name in {*old, *new} if not name.startswith("runs/"))
+    may_stop_late = writer not in ("solve", "deploy", "reduce")
     signals = [signal.SIGINT, *[signal.SIGTERM] * isinstance(WRITERS[writer][0], str)]
 
     @settings(max_examples=20)
@@ -441,7 +442,7 @@ def test_the_users_files_survive_and_the_result_is_whole_however_a_writer_ends(w
         is_new = others.items() >= {name: new[name] for name in new.keys() - mine - {"written.json"}}.items()
         is_new &= "written.json" in mine or others.keys() <= new.keys()
         is_old = others == {name: old[name] for name in old.keys() - mine}
-        assert {0: is_new, 2: is_old, 128 + how: is_old or is_new}[status]
+        assert {0: is_new, 2: is_old, 128 + how: is_old or (is_new and may_stop_late)}[status]
         assert status != 2 or mine
         seen.add(status)
 

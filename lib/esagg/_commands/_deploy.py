@@ -14,7 +14,7 @@ import pandas as pd
 
 import esagg
 from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions
-from esagg._commands._results import MAPS, money, replacing_results, write_results
+from esagg._commands._results import MAPS, ignore_signals, money, replacing_results, write_results
 from esagg._commands._solve import caveats, network_figures, system_figures
 from esagg._common import listing, require_whole
 from esagg._networks import PypsaNetwork, assets, nominal_sizes, set_planned
@@ -42,6 +42,7 @@ def deploy_command(arguments: Namespace) -> None:
         added = real.added[real.added > 1e-6 * real.added.max()]
         more = {"assumptions": as_typed(arguments)} | ({"added": added.to_dict()} if arguments.repair else {})
         write_results(real, scratch, **figures, **more)
+        ignore_signals()
     what = f"PyPSA's objective is {money(real.cost)}" if is_network else f"it costs {money(real.cost)} EUR a year"
     lines = [f"With this plan, {what} ({real.status}). See {out}", *caveats(real, figures)]
     if arguments.repair:

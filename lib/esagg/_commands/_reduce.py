@@ -10,7 +10,7 @@ from warnings import catch_warnings, filterwarnings
 
 import esagg
 from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, system_files, variants_of
-from esagg._commands._results import nothing_found
+from esagg._commands._results import ignore_signals, nothing_found
 from esagg._common import replacing_file, replacing_files, write_json
 from esagg._networks import PypsaNetwork, clock_of
 from esagg.errors import InputError
@@ -48,6 +48,7 @@ def reduce_command(arguments: Namespace) -> None:
             write_json(record | ({} if found is None else _figures(found)) | {"format": FORMAT}, scratch / _RECORD)
             if found is not None:
                 write_table(found.trials.reset_index(), scratch / _TRIALS)
+        ignore_signals()
     if is_network:
         print(f"From {_size(system)}\nto   {_size(small)}\nin   {out / 'network.nc'}")
     else:

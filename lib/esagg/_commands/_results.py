@@ -1,7 +1,8 @@
 """The files that `esagg solve` and `esagg deploy` write."""
 
+import signal
 from argparse import Namespace
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,16 @@ def write_results(result: Any, folder: Path, **summary: Any) -> None:
     # JSON has no infinity, which is the gap of an upper bound of 0, and a bound that is not known.
     summary |= {name: None for name in ("lower", "gap") if abs(summary[name]) == float("inf")}
     write_json({"cost": summary["upper"], **summary, **more}, folder / "summary.json")
+
+
+def ignore_signals() -> None:
+    """For a command whose result is about to arrive, since 130 and 143 say that the earlier one stays.
+
+    `main` restores the handlers.
+    """
+    with suppress(ValueError):  # Only the main thread gets signals.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def nothing_found(status: str, what: str) -> BaseException:

@@ -10,7 +10,7 @@ from typing import Any
 import esagg
 from esagg._commands._inputs import as_typed, command_line, refuse_to_overwrite, single_assumptions
 from esagg._commands._reduce import origin_of
-from esagg._commands._results import money, nothing_found, replacing_results, write_results
+from esagg._commands._results import ignore_signals, money, nothing_found, replacing_results, write_results
 from esagg._networks import PypsaNetwork, SolvedNetwork, yearly_figures
 from esagg._solvers import relative_gap
 from esagg.errors import InputError
@@ -35,6 +35,7 @@ def solve_command(arguments: Namespace) -> None:
     with replacing_results(system, arguments) as scratch:
         result, figures = (_of_network if is_network else _of_system)(system, arguments)
         write_results(result, scratch, **figures, assumptions=[*assumed, *as_typed(arguments)])
+        ignore_signals()
     is_reduced = bool(maps_in(system))
     lines = [f"{_verdict(result, figures, is_reduced)} See {arguments.out}", *caveats(result, figures)]
     if is_reduced:

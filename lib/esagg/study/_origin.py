@@ -12,8 +12,8 @@ from esagg._common import checksum, example_files, shipped
 from esagg.io import files_read_in
 
 # Those that read data or compute results
-_PACKAGES = """esagg geopandas gurobipy highspy kmedoids linopy netcdf4 numba numpy openpyxl pandas pyarrow pymetis
-pypsa scikit-learn scipy shapely statsmodels xarray""".split()  # noqa: SIM905
+_PACKAGES = ["esagg", "geopandas", "gurobipy", "highspy", "kmedoids", "linopy", "netcdf4", "numba", "numpy", "openpyxl"]
+_PACKAGES += ["pandas", "pyarrow", "pymetis", "pypsa", "scikit-learn", "scipy", "shapely", "statsmodels", "xarray"]
 _CODE = Path(__file__).parents[1]
 
 
