@@ -4,7 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - charset-normalizer>=3.4
+  - beautifulsoup4>=4.13
   - colorspacious>=1.1.2
   - distributed>=2025.1
   - geopandas>=1.1.4
@@ -17,13 +17,14 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
+  - odfpy>=1.4
   - openpyxl>=3.1
   - pandas>=3.0
   - papermill>=2.6
   - pooch>=1.8
   - psutil>=6
   - pyarrow>=17
-  - python-calamine>=0.4
+  - python-calamine>=0.11
   - scikit-learn>=1.5
   - scipy>=1.16
   - seaborn>=0.13
@@ -32,6 +33,7 @@ dependencies:
   - threadpoolctl>=3.5
   - tomli-w>=1.0
   - xarray>=2026.1
+  - xlrd>=2.0.1
   - sqlite>=3.45  # Else conda may pick one of 2020, which overwrites the library that Python needs.
   - pip
   - pip:

@@ -86,7 +86,7 @@ def test_heat_is_modelled_only_where_it_is_not_metered(folder):
     [
         ("electricity.csv", lambda table: table.assign(b1=-2), "electricity: 'b1' is -2 at 2030-03-01"),
         ("electricity.csv", lambda table: table.drop(columns="b2"), "no column for the building 'b2'"),
-        ("electricity.csv", lambda table: table.assign(b0=table["b0"].shift()), 'fill = "interpolate"'),
+        ("electricity.csv", lambda table: table.assign(b0=table["b0"].shift()), r'fill="interpolate".*portfolio\.toml'),
         ("buildings.csv", lambda table: table.drop(columns="roof_area"), "no column 'roof_area'"),
         ("buildings.csv", lambda table: table.drop(columns="name"), "no column 'name'"),
         ("buildings.csv", lambda table: table.assign(name="b0"), "'b0'.* comes twice"),
@@ -129,9 +129,9 @@ def test_epw_says_when_it_repeats_28_february(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace(b"?9,2,", b"?9,99.9,"), "line 33: the temperature is marked as missing"),
-        (lambda text: text.replace(b"?9,2,", b"?9,x,"), "line 33: field 7"),
-        (lambda text: text[: text.index(b"1992,12,1,1,")], "no row for hour 1 of day 1 in month 12"),
+        (lambda text: text.replace(b"?9,2,", b"?9,99.9,"), "01-01 23:00 UTC, or a value is missing"),
+        (lambda text: text.replace(b"?9,2,", b"?9,x,"), "line 33: 'x' in the column 'temperature'"),
+        (lambda text: text[: text.index(b"1992,12,1,1,")], "no row for 11-30 23:00 UTC"),
         (lambda text: b"time,temperature\n", "no EPW file"),
         (lambda text: b"", "no EPW file"),
     ],

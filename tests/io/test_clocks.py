@@ -192,7 +192,7 @@ def test_two_readings_are_refused_with_the_option_that_decides(read, text, optio
 def test_tmy3_without_a_readable_offset_is_not_taken_for_utc_in_silence(tmp_path):
     rows = "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2)\n01/13/1990,01:00,0\n01/13/1990,02:00,1\n"
     (path := tmp_path / "tmy.csv").write_text('999999,"X",XX,(5.0),36,-80,200\n' + rows, "utf-8")
-    with pytest.warns(UserWarning, match="local time that it does not name"):
+    with pytest.raises(esagg.InputError, match="local time is not named"):
         esagg.read_series(path)
     path.write_text('999999,"X",XX,−5.0,36,−80,200\n' + rows, "utf-8")
     assert esagg.read_series(path).index[0] == pd.Timestamp("1990-01-13 05:00", tz="UTC")

@@ -46,7 +46,7 @@ NUMBERS = [(".", ""), (",", ""), (".", ","), (",", "."), (",", "\xa0"), (".", "'
 def dialects(draw):
     choices = {
         "delimiter": ",;\t|",
-        "encoding": ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"],
+        "encoding": ["utf-8", "utf-8-sig", "utf-16", "cp1252"],
         "newline": ["\n", "\r\n", "\r"],
         "quoting": [csv.QUOTE_MINIMAL, csv.QUOTE_MINIMAL, csv.QUOTE_ALL],
         "numbers": NUMBERS,

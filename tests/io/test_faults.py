@@ -258,11 +258,10 @@ def test_the_limits_hold_for_spaces_and_for_a_line_just_over(tmp_path, monkeypat
     (tmp_path / "digits.csv").write_text(f"time,a\n2030-01-01,{'1' * 350}\n")
     with pytest.raises(esagg.InputError, match="too large"):
         esagg.read_series(tmp_path / "digits.csv")
-    monkeypatch.setattr("esagg.io._reading._decode._LARGE", 0)
     monkeypatch.setitem(esagg.io._reading._limits.LIMITS, "values", 11)
     (tmp_path / "spaces.csv").write_text("1   2 3\n" * 4)
     with pytest.raises(esagg.InputError, match="limit of 11 values"):
-        esagg.io._reading._decode.read_content(tmp_path / "spaces.csv")
+        esagg.read_series(tmp_path / "spaces.csv")
 
 
 def test_a_sweep_takes_only_the_files_of_a_system(tmp_path):

@@ -1,4 +1,4 @@
-"""Workbooks, Parquet, other scripts' encodings, PyPSA's exports, and names that only look different."""
+"""Workbooks, Parquet, PyPSA's exports, and names that only look different."""
 
 import datetime as dt
 import struct
@@ -7,6 +7,7 @@ from contextlib import suppress
 from unicodedata import normalize
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -15,7 +16,6 @@ from pyarrow import parquet
 
 import esagg
 from esagg.io import read_table
-from esagg.io._reading._calamine import sheets_of
 from synthetic import plant, stamps, table
 
 FRAME = pd.DataFrame({"a": [1.5, np.nan, 3.0], "b": [4.0, 5.0, 1e-7]}, stamps(3).rename("time"))
@@ -80,7 +80,13 @@ def write_xlsb(path, rows, number_format=""):
             "xl/workbook.bin", record(156, bytes(8) + text("a") + text("Data")) + record(144) + record(157, bytes(26))
         )
         archive.writestr("xl/styles.bin", formats + record(617, struct.pack("<I", 1)) + record(47, bytes(16)))
-        archive.writestr("xl/worksheets/s.bin", record(148, bytes(16)) + record(145) + lines + record(146))
+        archive.writestr(
+            "xl/worksheets/s.bin",
+            record(148, struct.pack("<4I", 0, max(rows), 0, max(map(len, rows.values())) - 1))
+            + record(145)
+            + lines
+            + record(146),
+        )
 
 
 WRITERS = {
@@ -116,41 +122,34 @@ def test_each_form_gives_the_same_series(tmp_path, form):
     )
 
 
-def test_padded_codes_errors_and_uncalculated_formulas_are_caught(tmp_path):
-    def row(cell):
-        return f"<table:table-row><table:table-cell {cell}</table:table-row>"
+@pytest.mark.parametrize("form", ["xlsx", "xls", "ods", "xlsb"])
+def test_an_error_in_a_workbook_is_no_blank(tmp_path, form):
+    path = tmp_path / f"t.{form}"
+    if form == "xls":
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("Data")
+        for line, row in enumerate([["name", "cost"], ["a"]]):
+            for at, cell in enumerate(row):
+                sheet.write(line, at, cell)
+        sheet.row(1).set_cell_error(1, "#N/A!")
+        book.save(path)
+    elif form == "xlsb":
+        write_xlsb(path, {0: ["name", "cost"], 1: ["a", None]})
+    else:
+        pd.DataFrame({"name": ["a"], "cost": "#N/A"}).to_excel(path, index=False)
+    with pytest.raises(esagg.InputError, match=r"line 2: .* in the column 'cost' is no number|pass for a blank"):
+        read_table(path, text=["name"], numbers=["cost"])
 
-    head = row('office:value-type="string"><text:p>code</text:p></table:table-cell>')
-    write_ods(
-        path := tmp_path / "t.ods",
-        head + row('office:value-type="float" office:value="1"><text:p>01</text:p></table:table-cell>'),
-    )
-    assert read_table(path, text=["code"])["code"].tolist() == ["01"]
-    write_ods(path, head + row('table:formula="of:=1+1"/>'))
+
+def test_xlsx_keeps_padded_codes_and_shows_a_formula_without_a_result(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["code", "cost", "size"], [1, "=1+1", None]):
+        book.active.append(row)
+    book.active["A2"].number_format = "00"
+    book.save(path := tmp_path / "t.xlsx")
+    assert read_table(path, text=["code"], numbers=["size"])[["code", "size"]].to_numpy().tolist() == [["01", ""]]
     with pytest.raises(esagg.InputError, match="formula without a stored result"):
-        read_table(path, numbers=["code"])
-    cases = [
-        ("leading zeros", lambda: write_xls(path, [["code"], [1]], {0: "00"})),
-        ("leading zeros", lambda: write_xlsb(path, {0: ["code"], 1: [1.0]}, "000")),
-        ("without a result", lambda: write_xls(path, [["code", "b"], [1, xlwt.Formula("1+1")]])),
-        ("with an error", lambda: write_xlsb(path, {0: ["code", "b"], 1: [1.0, None]})),
-    ]
-    for message, write in cases:
-        write()
-        with pytest.warns(UserWarning, match=message):
-            read_table(path, text=["code"])
-
-
-def test_a_stray_cell_far_to_the_right_pads_no_rows(tmp_path):
-    def cell(text, repeats=1):
-        kind = ' office:value-type="string"' * bool(text)
-        start = f'<table:table-cell table:number-columns-repeated="{repeats}"{kind}>'
-        return f"{start}<text:p>{text}</text:p></table:table-cell>"
-
-    rows = [cell("name") + cell("size"), cell("a") + cell("1"), cell("", 15_000) + cell("note")]
-    write_ods(tmp_path / "wide.ods", "".join(f"<table:table-row>{row}</table:table-row>" for row in rows))
-    ((_, read),) = sheets_of((tmp_path / "wide.ods").read_bytes(), "ods", "wide.ods").values()
-    assert list(map(len, read)) == [2, 2, 15_001]
+        read_table(path, numbers=["cost"])
 
 
 def test_small_files_that_unpack_to_large_ones_are_refused(tmp_path):
@@ -161,26 +160,13 @@ def test_small_files_that_unpack_to_large_ones_are_refused(tmp_path):
     parquet.write_table(pa.table({"a": pa.repeat(0, 10_000_001).cast("int8")}), tmp_path / "rows.parquet")
     words = pa.DictionaryArray.from_arrays(np.zeros(200_000, "int8"), ["x" * 100_000])
     parquet.write_table(pa.table({"a": words}), tmp_path / "words.parquet", write_statistics=False)
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = "time", 1
+    book.save(tmp_path / "corners.xlsx")
     for path in tmp_path.iterdir():
         assert path.stat().st_size < 200_000
-        with pytest.raises(esagg.InputError, match="exceeds the limit"):
+        with pytest.raises(esagg.InputError, match=r"exceeds the limit|Save it as xlsx"):
             esagg.read_series(path)
-
-
-@pytest.mark.parametrize(
-    ("code", "header"),
-    [
-        *(("gbk", names) for names in ("时间,负荷", "时间,风电出力,光伏出力", "time,北京,上海,广东")),
-        *(("shift_jis", names) for names in ("日時,需要", "日付,実績(万kW)", "time,東京,関西,北海道")),
-        *(("big5", "時間,負載"), ("euc_kr", "time,서울,부산"), ("cp1251", "Время,Нагрузка"), ("cp1253", "time,Αθήνα")),
-    ],
-)
-def test_other_scripts_are_guessed_with_a_warning(tmp_path, code, header):
-    names, path = header.split(",")[1:], tmp_path / "load.csv"
-    path.write_bytes(f"{header}\n2030-01-01{',1' * len(names)}\n".encode(code))
-    with pytest.warns(UserWarning, match="encoding="):
-        assert esagg.read_series(path).columns.tolist() == names
-    assert esagg.read_series(path, encoding=code).columns.tolist() == names
 
 
 def test_years_with_their_hours_are_a_calendar_or_a_systems_scenarios(tmp_path):
@@ -225,8 +211,7 @@ def test_a_plant_named_total_is_kept_and_a_total_is_not(tmp_path):
         path.write_text(head + last)
         assert len(read_table(path, text=["name"], numbers=["existing"])) == count
     path.write_text("name,capacity\na,1\nb,2\nTotal,3\n")
-    with pytest.warns(UserWarning, match="line 4 adds up"):
-        assert len(read_table(path, text=["name"], numbers=["capacity"])) == 2
+    assert len(read_table(path, text=["name"], numbers=["capacity"])) == 2
 
 
 @pytest.mark.parametrize(

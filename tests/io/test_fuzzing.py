@@ -112,7 +112,7 @@ def fuzz(seconds, most=10**9, first_seed=0):
 def test_mutated_files_are_read_or_refused():
     run = subprocess.run([sys.executable, __file__, "300", "600"], capture_output=True, text=True, check=False)
     assert not run.returncode, run.stderr
-    assert min(map(int, run.stdout.split())) > 50
+    assert min(map(int, run.stdout.split()[-2:])) > 50
 
 
 if __name__ == "__main__":

@@ -115,27 +115,6 @@ def test_tables_as_workbooks_and_in_any_case(folder, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("files", "message"),
-    [
-        ({"demand_csv": series("a\n,kW", [1, 2])}, "'a' is in kW.*scale=0.001.*under .reading.demand"),
-        ({"demand_csv": series("a\n,MWh", [1, 2], step="15min")}, "'a' is in MWh.*scale=4"),
-        ({"demand_csv": series("a,b", ["1,high", "2,low"])}, "'b' holds text"),
-        ({"demand_raw_txt": series("a", [1, 2])}, "demand_raw.txt is not read"),
-        (
-            {"generators_csv": "name,region,technology,capital_cost,existing [GW]\nx,a,gas,1,2"},
-            "Did you mean 'existing'",
-        ),
-        ({"generators_csv": "name,region,technology,capital_cost\n,,,EUR/kW\nx,a,gas,1"}, "'EUR/kW'.*not converted"),
-        ({"generators_csv": "name,region,technology,capital_cost,carrier\nx,a,gas,1,Electricity"}, "two carriers"),
-        ({"generators_csv": "name;region;technology;capital_cost\nx;a;gas;60.000"}, "ambiguous"),
-    ],
-)
-def test_what_may_be_misread_is_named(folder, files, message):
-    with pytest.warns(UserWarning, match=message):
-        folder(**files)
-
-
-@pytest.mark.parametrize(
     ("rest", "message"),
     [
         ("gas,a", "line 3: 2 fields"),

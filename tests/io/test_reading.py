@@ -76,6 +76,7 @@ def test_the_usual_spellings_of_a_time(read, stamp):
         ("date;MTU", ["2030-01-01;00:00-01:00", "2030-01-01;01:00-02:00"], "2030-01-01", "h"),
         ("time", ["2030-01-01 22:00-23:00", "2030-01-01 23:00-00:00"], "2030-01-01 22:00", "h"),
         ("time", ["2030-01-01 01:00-01:00", "2030-01-01 02:00-01:00"], "2030-01-01 02:00", "h"),
+        ("date;time", [f"2030-01-01;{hour:02d}:00" for hour in range(1, 25)], "2030-01-01", "h"),
         ("Data;Ora", [f"20300101;{hour}" for hour in range(1, 25)], "2030-01-01", "h"),
         ("date;hour", [f"2030-01-01;{hour}" for hour in range(3)], "2030-01-01", "h"),
         ("date;Settlement Period", [f"2030-01-01;{number}" for number in range(1, 49)], "2030-01-01", "30min"),
@@ -185,20 +186,25 @@ def test_the_usual_spellings_of_a_number(read, cells, values):
 
 
 @pytest.mark.parametrize(
-    ("code", "name", "guessed"),
+    ("code", "name", "noted"),
     [
-        *((code, "Köln €", False) for code in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
-        *(("latin-1", name, False) for name in ("Liège °C", "Tromsø", "España", "São João", "m³")),
-        *(("cp1250", name, True) for name in ("Łódź", "Přerov", "Győr", "Poznań")),
-        *(("cp1251", "Москва", True), ("mac_roman", "Köln", True), ("cp850", "München", True)),
+        *((code, "Köln €", "utf") for code in ("utf-8", "utf-8-sig", "utf-16", "utf-32")),
+        *(("utf-8", name, "utf-8") for name in ("Ж", "£", "北京")),
+        *(("cp1252", name, "windows-1252") for name in ("Köln €", "Liège °C", "Tromsø", "São João", "m³", "Ä Ö Ü")),
     ],
 )
-def test_the_usual_encodings(read, code, name, guessed):
-    text = rows(["2030-01-01 00:00", "2030-01-01 01:00"], f"time;{name}")
-    if guessed:
-        with pytest.warns(UserWarning, match=f"read as {code}.*encoding="):
-            assert read(text, code).columns[0] == name
-    assert read(text, code, **{"encoding": code} if guessed else {}).columns[0] == name
+def test_the_encodings_of_spreadsheets_need_no_option_and_are_noted(read, code, name, noted):
+    frame = read(rows(["2030-01-01 00:00", "2030-01-01 01:00"], f"time;{name}"), code)
+    assert frame.columns[0] == name
+    assert f"read as {noted}" in frame.attrs["notes"][1]
+
+
+@pytest.mark.parametrize(
+    ("code", "name"), [("cp1250", "Łódź"), ("cp1251", "Москва"), ("shift_jis", "東京"), ("utf-16-be", "Köln")]
+)
+def test_any_other_encoding_is_given_by_name(read, code, name):
+    frame = read(rows(["2030-01-01 00:00", "2030-01-01 01:00"], f"time;{name}"), code, encoding=code)
+    assert (frame.columns[0], frame.attrs["notes"][1]) == (name, f"The text was read as {code}.")
 
 
 AUTUMN = [f"27.10.2030 {hour:02d}:00" for hour in (0, 1, 2, 2, 3)]
@@ -270,6 +276,7 @@ SPRING = [f"31.03.2030 {hour:02d}:00" for hour in (0, 1, 3, 4, 5)]
             "D",
         ),
         (rows(range(4345, 4350), "hour;load"), "start=", {"start": "2030-07-01"}, "2030-07-01", "h"),
+        (rows(range(48), "step;load"), "step=", {"step": "1h"}, "2030-01-01", "h"),
         (rows(range(17520), "step;load"), "step=", {"step": "30min"}, "2030-01-01", "30min"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
@@ -314,6 +321,8 @@ def test_thousands_or_decimals(read):
     assert read(wide).iloc[0].tolist() == [1234] * 9 + [0.5]
     for text in (
         "t;load\n13.01.2030;1.234\n",
+        "t;load\n2030-01-13;1.234\n",
+        "t\tload\n2030-01-13\t1.234\n",
         't,load\n2030-01-13,"1,234"\n',
         "t;load\n2030-01-13;1.250\n2030-01-14;987\n",
     ):
@@ -321,8 +330,6 @@ def test_thousands_or_decimals(read):
             read(text)
     assert read("t;load\n13.01.2030;1.234\n", decimal=",").iloc[0, 0] == 1234
     assert read("t,load\n13.01.2030,1.234\n").iloc[0, 0] == 1.234
-    with pytest.warns(UserWarning, match="ambiguous.*read as decimals"):
-        assert read("t;load\n2030-01-13;1.234\n").iloc[0, 0] == 1.234
     late = (
         rows(hours("2030-01-01", 500).strftime("%d.%m.%Y %H:%M")).replace(";7\n", ";1.007\n").replace(";9\n", ";0,5\n")
     )
@@ -399,12 +406,15 @@ def test_gaps_are_reported_and_filled_only_on_request(read):
 
 def test_doubtful_values_and_repeats_are_named(read):
     text = f"time,a,b\n{BODY}2030-01-01 02:00,-999,5\n"
-    with pytest.warns(UserWarning, match="'a' holds -999.*missing=-999"):
-        assert read(text)["a"].min() == -999
+    for mark in ("-999", "-9999.9", "-99", "9999"):
+        with pytest.raises(esagg.InputError, match=f"'a' holds {mark}.*missing={mark}"):
+            read(text.replace("-999", mark))
     assert read(text, missing=-999)["a"].isna().tolist() == [False, False, True]
+    assert read(text, missing="")["a"].min() == read(text.replace(",3,", ",-700,"))["a"].min() == -999
+    assert read(text, columns=["b"])["b"].tolist() == [2, 4, 5]
     with pytest.warns(UserWarning, match="2 such repeats"):
         assert len(read(f"time,a,b\n{BODY}{BODY}")) == 2
-    with pytest.warns(UserWarning, match="local time"):
+    with pytest.raises(esagg.InputError, match=r"local time.*timezone="):
         read(f"Local time,a,b\n{BODY}")
 
 

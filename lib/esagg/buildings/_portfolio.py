@@ -191,7 +191,9 @@ def checked_hours(frame: pd.DataFrame, what: str) -> pd.DatetimeIndex:
         at = int(np.argmax(uneven))
         raise InputError(
             f"{what} must be hourly, but {time[at]} is followed by {time[at + 1]}. Fill in missing rows, "
-            "and give the timezone of stamps in local time."
+            "and give the timezone of stamps in local time.",
+            'fill="interpolate"',
+            advise=False,
         )
     if len(time) % 24:
         raise InputError(f"{what} has {len(time)} hours, which are no whole days. Drop the last {len(time) % 24}.")
@@ -217,7 +219,9 @@ def _within(frame: pd.DataFrame, what: str, least: float, most: float, advice: s
         hour, column = np.argwhere(wrong)[0]
         value, where = values[hour, column], f"{what}: {frame.columns[column]!r}"
         if np.isnan(value):
-            raise InputError(f"{where} has no value at {frame.index[hour]}. Fill the gaps first.")
+            raise InputError(
+                f"{where} has no value at {frame.index[hour]}. Fill the gaps first.", 'fill="interpolate"', advise=False
+            )
         raise InputError(f"{where} is {value:g} at {frame.index[hour]}. {advice}")
     return pd.DataFrame(values, frame.index, frame.columns)
 

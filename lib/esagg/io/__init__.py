@@ -7,10 +7,10 @@ from esagg.io._pypsa._linking import pypsa_constraints
 from esagg.io._pypsa._network_axes import ELECTRIC
 from esagg.io._pypsa._to_pypsa import to_pypsa
 from esagg.io._reading._adjust import find_gaps
-from esagg.io._reading._csv import read_table, unguarded, write_table
 from esagg.io._reading._limits import check_limit, read_bytes
 from esagg.io._reading._register import read_register
 from esagg.io._reading._series import read_series
+from esagg.io._reading._tables import read_table, unguarded, write_table
 from esagg.io._stored._folder import replacing_system, write_folder
 from esagg.io._stored._maps import map_from_record, map_record, read_map, write_map
 from esagg.io._stored._version import FORMAT, check_format

@@ -1,5 +1,6 @@
 """Demand, availability and inflow as labelled, read-only arrays, and their checks."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
@@ -15,6 +16,8 @@ from esagg.system._timeline import HOUR, utc_index
 Series: TypeAlias = pd.DataFrame | xr.DataArray
 Demand: TypeAlias = Series | Mapping[str, Series]
 
+_DUST = 1e-4  # of a series' peak: how far rounding and a solver's tolerance take a value beyond its range
+
 
 def checked_demand(demand: Demand) -> xr.DataArray:
     """Demand over ([scenario,] time, carrier, region). A region that a carrier leaves out has none."""
@@ -27,8 +30,7 @@ def checked_demand(demand: Demand) -> xr.DataArray:
     arrays: dict[str, xr.DataArray] = {}
     for carrier in sorted(demand, key=lambda name: (name != ELECTRICITY, name)):
         what = "demand" if carrier == ELECTRICITY else f"demand_{carrier}"
-        array = _labelled(demand[carrier], "region", what)
-        _check_values(array, "region", what, most=np.inf)
+        array = _within_range(_labelled(demand[carrier], "region", what), "region", what, most=np.inf)
         if arrays:
             check_same_time("demand", next(iter(arrays.values())).indexes["time"], what, array.indexes["time"])
         arrays[carrier] = array
@@ -53,9 +55,9 @@ def checked_profiles(series: Series | None, what: str, time: pd.DatetimeIndex, n
     array = _respelled(array, across, names)
     unknown = array.indexes[across].difference(names, sort=False)
     if len(unknown):
-        raise InputError(f"{what}: {listing(unknown)} is not the name of a {across}. {suggestion(unknown[0], names)}")
-    _check_values(array, across, what, most)
-    return read_only(array)
+        cause = f"{what}: {listing(unknown)} is not the name of a {across}. {suggestion(unknown[0], names)}"
+        raise InputError(cause, f'columns={{"its column" = "its {across}"}}', advise=False)
+    return read_only(_within_range(array, across, what, most))
 
 
 def _respelled(array: xr.DataArray, dim: str, known: Iterable[str]) -> xr.DataArray:
@@ -107,29 +109,31 @@ def read_only(array: xr.DataArray) -> xr.DataArray:
 
 def check_same_time(what: str, time: pd.Index, other_what: str, other: pd.Index) -> None:
     if not time.equals(other):
-        raise InputError(
-            f"{what} covers {_span(time)}, but {other_what} covers {_span(other)}. {_difference(time, other)}"
-        )
+        difference, option = _difference(time, other)
+        cause = f"{what} covers {_span(time)}, but {other_what} covers {_span(other)}. {difference}"
+        raise InputError(cause, option, advise=False)
 
 
-def _difference(time: pd.Index, other: pd.Index) -> str:
-    """How two lists of stamps differ, and the way out."""
+def _difference(time: pd.Index, other: pd.Index) -> tuple[str, str]:
+    """How two lists of stamps differ, with the way out, and the reader's option that takes it."""
     if min(len(time), len(other)) < 2:
-        return "Give both the same time stamps."
-    shift = abs(time[0] - other[0]) / HOUR
+        return "Give both the same time stamps.", ""
+    shift, span = abs(time[0] - other[0]) / HOUR, 'span=["2030-01-01", "2030-12-31"]'
     leap_days = [bool(((index.month == 2) & (index.day == 29)).any()) for index in (time, other)]
     leap = " Only one of them has 29 February: drop that day." if leap_days[0] != leap_days[1] else ""
     if _step_hours(time) != _step_hours(other):
-        return "Their steps differ: average the finer one to the longer step."
+        return "Their steps differ: average the finer one to the longer step.", 'step="1h"'
     if len(time.intersection(other)) < min(len(time), len(other)) / 2 and shift > 24 * 300:
-        return f"They cover different years.{leap} Take one year for both, or relabel one if you mean to pair them."
+        way_out = "Take one year for both, or relabel one if you mean to pair them."
+        return f"They cover different years.{leap} {way_out}", "year=2030"
     if len(time) == len(other) and 0 < shift <= 24:
-        return f"One is shifted by {shift:g} h. Check the time zone of each, or cut them to a common span."
+        way_out = "Check the time zone of each, or cut them to a common span."
+        return f"One is shifted by {shift:g} h. {way_out}", f'timezone="Europe/Berlin" or {span}'
     if shift == 0 and time[-1] == other[-1]:
         odd = time.symmetric_difference(other)
         first = f"Only one of them has {odd[0]:%Y-%m-%d %H:%M}." if len(odd) else "Their rows are in another order."
-        return f"{first}{leap} Fill in the missing rows."
-    return f"Their spans differ.{leap} Cut them to a common span."
+        return f"{first}{leap} Fill in the missing rows.", 'fill="interpolate"'
+    return f"Their spans differ.{leap} Cut them to a common span.", span
 
 
 def runs_of(flags: np.ndarray) -> np.ndarray:
@@ -183,23 +187,33 @@ def _labelled(series: Series, across: str, what: str) -> xr.DataArray:
     return xr.DataArray(series.to_numpy().astype(float, copy=False), labels, series.dims)
 
 
-def _check_values(array: xr.DataArray, across: str, what: str, most: float) -> None:
+def _within_range(array: xr.DataArray, across: str, what: str, most: float) -> xr.DataArray:
+    """From 0 to `most`. A value that lies beyond by mere dust is moved onto the limit."""
     values = array.to_numpy()
     if values.size == 0 or (values.min() >= 0 and values.max() <= min(most, np.finfo(float).max)):
-        return
+        return array
     if (missing := ~np.isfinite(values).all(axis=tuple(range(values.ndim - 2)))).any():
         gaps = describe_gaps(missing, array.indexes["time"], array.indexes[across], "is missing or infinite")
-        raise InputError(f"{what}: {gaps}. {'Correct' if np.isinf(values).any() else 'Fill'} the gaps first.")
+        way_out, option = ("Correct", "") if np.isinf(values).any() else ("Fill", 'fill="interpolate"')
+        raise InputError(f"{what}: {gaps}. {way_out} the gaps first.", option, advise=False)
+    beyond = np.abs(values - values.clip(0, most))
+    is_wrong = beyond > _DUST * (1 if most == 1 else values.max(axis=-2, keepdims=True).clip(0))
+    if not is_wrong.any():
+        note = "%s: %d values lay beyond their range by at most %.1e, and were moved onto its limit."
+        logging.getLogger("esagg").info(note, what, np.count_nonzero(beyond), beyond.max())
+        return array.clip(0, most)
     advice = {"region": "Model a feed-in as a generator.", "store": "Model evaporation as a standing_loss."}
     problems = (
-        (values < 0, "is negative", advice.get(across, "It runs from 0 to 1.")),
-        (values > most, "is above 1", _above_one(float(values.max()))),
+        (is_wrong & (values < 0), "is negative", advice.get(across, "It runs from 0 to 1.")),
+        (is_wrong, "is above 1", _above_one(float(values.max()))),
     )
     wrong, problem, way_out = next(each for each in problems if each[0].any())
     *_, step, column = np.unravel_index(int(np.argmax(wrong)), wrong.shape)
     raise InputError(
         f"{what}: {array.indexes[across][column]!r} {problem} in {int(wrong[..., column].sum())} steps, "
-        f"first at {array.indexes['time'][step]}. {way_out}"
+        f"first at {array.indexes['time'][step]}. {way_out}",
+        "scale=0.01" * bool(most == 1 and 5 < values.max() <= 100),
+        advise=False,
     )
 
 

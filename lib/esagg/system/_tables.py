@@ -1,9 +1,10 @@
 """The four tables of components: their columns, defaults and checks."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
-from warnings import warn
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ class Text:
 class Number:
     default: float | None = None  # None: required
     allowed: pd.Interval = pd.Interval(-np.inf, np.inf, closed="neither")  # noqa: RUF009 (immutable)
+    unit: str = ""  # to which a file's is converted; bars part those that mean the same
 
 
 NOT_NEGATIVE = pd.Interval(0, np.inf, closed="left")
@@ -31,21 +33,26 @@ EFFICIENCY = pd.Interval(0, 1, closed="right")
 SHARE = pd.Interval(0, 1, closed="both")
 LOSS = pd.Interval(0, 1, closed="left")
 
-_EVERY: dict[str, Text | Number] = {
-    "capital_cost": Number(None, NOT_NEGATIVE),
-    "existing": Number(0.0, NOT_NEGATIVE),
-    "max_capacity": Number(np.inf, pd.Interval(0, np.inf, closed="both")),
-    "lifetime": Number(np.inf, pd.Interval(0, np.inf, closed="right")),
-}
+
+def _sizes(unit: str) -> dict[str, Text | Number]:
+    """The columns of every component."""
+    return {
+        "capital_cost": Number(None, NOT_NEGATIVE, f"EUR/{unit}/a|EUR/{unit}"),
+        "existing": Number(0.0, NOT_NEGATIVE, unit),
+        "max_capacity": Number(np.inf, pd.Interval(0, np.inf, closed="both"), unit),
+        "lifetime": Number(np.inf, pd.Interval(0, np.inf, closed="right"), "years"),
+    }
+
+
 _PLACED: dict[str, Text | Number] = {"region": Text(), "technology": Text()}
 
 COLUMNS: dict[str, dict[str, Text | Number]] = {
     "generators": {
         **_PLACED,
         "carrier": Text(ELECTRICITY),
-        **_EVERY,
-        "marginal_cost": Number(0.0),
-        "co2": Number(0.0),
+        **_sizes("MW"),
+        "marginal_cost": Number(0.0, unit="EUR/MWh"),
+        "co2": Number(0.0, unit="t/MWh"),
         "renewable": Number(np.nan, SHARE),
         "land": Text(""),
         "x": Number(np.nan),
@@ -55,31 +62,55 @@ COLUMNS: dict[str, dict[str, Text | Number]] = {
         **_PLACED,
         "input": Text(),
         "output": Text(),
-        "efficiency": Number(None, POSITIVE),
-        **_EVERY,
-        "marginal_cost": Number(0.0),
+        "efficiency": Number(None, POSITIVE, "1"),
+        **_sizes("MW"),
+        "marginal_cost": Number(0.0, unit="EUR/MWh"),
     },
     "stores": {
         **_PLACED,
         "carrier": Text(ELECTRICITY),
-        **_EVERY,
-        "hours": Number(np.nan, POSITIVE),
-        "charge_efficiency": Number(1.0, SHARE),
-        "discharge_efficiency": Number(1.0, EFFICIENCY),
-        "standing_loss": Number(0.0, LOSS),
+        **_sizes("MWh"),
+        "hours": Number(np.nan, POSITIVE, "h"),
+        "charge_efficiency": Number(1.0, SHARE, "1"),
+        "discharge_efficiency": Number(1.0, EFFICIENCY, "1"),
+        "standing_loss": Number(0.0, LOSS, "1/h|1"),
     },
     "lines": {
         "from": Text(),
         "to": Text(),
         "carrier": Text(ELECTRICITY),
-        **_EVERY,
-        "loss": Number(0.0, LOSS),
-        "marginal_cost": Number(0.0),
+        **_sizes("MW"),
+        "loss": Number(0.0, LOSS, "1"),
+        "marginal_cost": Number(0.0, unit="EUR/MWh"),
     },
 }
 KINDS = tuple(COLUMNS)
 REGION_COLUMNS = {kind: ("from", "to") if kind == "lines" else ("region",) for kind in KINDS}
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+# What other tools and people call a column, as patterns for a whole heading in lower case, with _ between its words.
+_OTHER_NAMES = {
+    "carrier": r"(energy_)?(carrier|commodity|vector)s?|energietr.+ger",
+    "existing": r"(.*_)?(existing|installed|current|residual|initial|bestand)(_?(cap\w*|power|size|energy))?"
+    r"|[pes]_nom(_min)?|cap(acity)?(_(existing|installed|now|fix\w*|\d{4}))?|size|power|(installierte_)?leistung|ntc",
+    "max_capacity": r"[pes]_nom_max|(max(imum)?|upper)_?(cap\w*|size|power|energy|build|bound|limit)?"
+    r"|(cap(acity)?|size|power|build)_?(max(imum)?|limit|up)|(.*_)?poten[tz]ial|limit",
+    "lifetime": r"(\w+_)?life(_?(time|span))?|lebensdauer",
+    "marginal_cost": r"(.*_)?(marg\w*|var(iable)?|running|operating|operation(al)?|fuel|dispatch|energy|generation)"
+    r"_?(o_?m_?)?(costs?|price|o_?m|opex)|(costs?|opex|om)_(var\w*|marg\w*|per_\w+h|per_operation)"
+    r"|vo_?m(_costs?)?|s?r?mc|opex|costs?|price|(variable_|grenz|brennstoff)kosten",
+    "co2": r"(.*_)?(co2e?q?|carbon|ghg)(_?(emissions?|intensity|factor|content|rate))*"
+    r"|(.*_)?emissions?_?(factor|faktor|intensity|rate)?",
+    "renewable": r"(is_?)?(renewables?|res|green)|erneuerbar",
+    "hours": r"(\w+_)?(hours?|duration)|e_?(2|to)?_?p(_ratio)?|energy_(to_)?power(_ratio)?|c_rate",
+    "charge_efficiency": r"(.*_)?(eff(iciency)?|eta|wirkungsgrad)(_(store|in|charg\w*))?|round_?trip|rte",
+    "discharge_efficiency": r"(eff(iciency)?|eta)_(dispatch|out|discharg\w*)|(discharg\w*|dispatch|out\w*)_eff\w*",
+    "standing_loss": r"self_?discharge(_rate)?|(\w+_)?loss(es)?(_\w+)?|decay",
+    "loss": r"(\w+_)?loss(es)?(_\w+)?|(\w+_)?eff(iciency)?|verluste?",
+    "capacity_credit": r"(capacity_)?credit|firm_?(ness|capacity|share)?|de_?rating(_factor)?",
+    "min_capacity": r"min(imum)?_cap\w*|cap(acity)?_min",
+    "must_run": r"p_min_pu|min(imum)?_(load|output|generation)",
+    "availability": r"p_max_pu",
+}
 
 
 def checked_table(kind: str, table: pd.DataFrame | None, regions: pd.Index) -> pd.DataFrame:
@@ -93,16 +124,39 @@ def checked_table(kind: str, table: pd.DataFrame | None, regions: pd.Index) -> p
         values = given[name] if name in given else pd.Series(np.nan, index=given.index)
         checked[name] = _filled(kind, name, column, values)
     for name in given.columns.difference(list(columns), sort=False):
-        bare = re.sub(r" ?[\[(].*[\])]$", "", name).lower().replace(" ", "_")  # such as Existing [GW]
-        nearest = get_close_matches(bare, [each for each in columns if each not in given], n=1, cutoff=0.85)
-        if nearest:
-            warn(f"{kind}: the model does not use the column {name!r}. Did you mean {nearest[0]!r}?", stacklevel=4)
+        if meant := lookalike(name, given[name], [each for each in columns if each not in given]):
+            raise InputError(
+                f"{kind}: the model would not use the column {name!r}. Did you mean {meant!r}? "
+                f"If it is a column of your own, add a blank one named {meant!r}."
+            )
         checked[name] = attribute(given[name])
     for name in REGION_COLUMNS[kind]:
         checked[name] = respelled(checked[name], respellings(checked[name].unique(), regions))
     result = pd.DataFrame(checked, index=given.index)
     _check_rows(kind, result, regions)
     return result
+
+
+def lookalike(heading: str, values: pd.Series, names: Collection[str]) -> str | None:
+    """The one of `names` that a column seems to be, by its heading without any unit, and by what it holds.
+
+    >>> [lookalike(each, pd.Series([5]), ["marginal_cost", "co2"]) for each in ("VOM [EUR/MWh]", "CO₂", "cost_year")]
+    ['marginal_cost', 'co2', None]
+    """
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", normalize("NFKC", heading)).lower()
+    unit = r"[\[(].*|[\s_,/](in[\s_])?([km]?(eur|€|usd|\$)|ct|[kmgt]w|(kg|g|t)(co2)?(?![a-z])|%|p(ct|ercent)|years).*"
+    bare = "_".join(re.findall(r"[^\W_]+", re.sub(unit, "", words)))
+    found = get_close_matches(bare, names, 1, 0.82) or [
+        name for name in names if re.fullmatch(_OTHER_NAMES.get(name, name), bare)
+    ]
+    # A column of remarks on a number is not that number.
+    has_numbers = _text(values).str.match(r"\W{0,2}\d").any()
+    return next((name for name in found if has_numbers or name in ("carrier", "renewable")), None)
+
+
+def is_filled(values: pd.Series) -> bool:
+    """Whether a column holds any number but 0."""
+    return bool(pd.to_numeric(values, errors="coerce").fillna(0).any())
 
 
 def respelled(names: pd.Series, spellings: dict[str, str]) -> pd.Series:
@@ -179,9 +233,9 @@ def _filled(kind: str, name: str, column: Text | Number, values: pd.Series) -> p
 
 
 def _check_rows(kind: str, table: pd.DataFrame, regions: pd.Index) -> None:
-    def refuse(rows: pd.Series, problem: str) -> None:
+    def refuse(rows: pd.Series, problem: str, option: str = "") -> None:
         if rows.any():
-            raise InputError(f"{kind}: {listing(table.index[rows])}: {problem}")
+            raise InputError(f"{kind}: {listing(table.index[rows])}: {problem}", option, advise=False)
 
     for column in REGION_COLUMNS[kind]:
         unknown = ~table[column].isin(regions)
@@ -191,6 +245,7 @@ def _check_rows(kind: str, table: pd.DataFrame, regions: pd.Index) -> None:
                 table[column] == region,
                 f"the region {region!r} has no column of demand. {suggestion(region, regions)} "
                 "A region without demand needs a column of zeros.",
+                'columns={"its column in demand" = "its region"}',
             )
     refuse(table["existing"] > table["max_capacity"], "'existing' is above 'max_capacity', which includes it.")
     if "capacity_credit" in table:

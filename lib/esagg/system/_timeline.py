@@ -46,10 +46,13 @@ def even_step_hours(index: pd.DatetimeIndex, what: str) -> float:
     if (gaps != step).any():
         at = int(np.argmax(gaps != step))
         if is_leap_day_gap(index)[at]:
-            raise InputError(f"{what}: 29 February {index[at].year} is missing. Move the rows to a year without one.")
+            cause = f"{what}: 29 February {index[at].year} is missing. Move the rows to a year without one."
+            raise InputError(cause, "year=2030", advise=False)
         raise InputError(
             f"{what}: steps are {step:g} h long, but {index[at]} is followed by {index[at + 1]}. "
-            "Fill in the missing rows, or give uneven steps their durations in steps.csv or a Timeline."
+            "Fill in the missing rows, or give uneven steps their durations in steps.csv or a Timeline.",
+            'fill="interpolate"',
+            advise=False,
         )
     return step
 

@@ -1,6 +1,7 @@
 """How much a file may hold. Each limit is checked before the memory is spent."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from esagg._common import FilePath, within_memory
@@ -15,7 +16,6 @@ LIMITS = {
     "columns": 100_000,
     "values": 500_000_000,
     "cells in a sheet": 20_000_000,
-    "rows in a sheet": 1_048_576,
     "times its packed size": 100,
 }
 
@@ -27,13 +27,17 @@ def check_limit(what: str, count: float, path: object) -> None:
         )
 
 
-def reading(path: object, n_bytes: float = 0) -> AbstractContextManager[None]:
-    return within_memory(f"Reading {path}", "Split it, or use a larger machine.", n_bytes)
+@contextmanager
+def reading(path: object, n_bytes: float = 0) -> Iterator[None]:
+    """Around the reading of a file, which takes at least `n_bytes` of memory."""
+    try:
+        with within_memory(f"Reading {path}", "Split it, or use a larger machine.", n_bytes):
+            yield
+    except OSError as error:
+        raise InputError(f"{error.filename or path} cannot be read: {error.strerror}. Check the path.") from error
 
 
 def read_bytes(path: FilePath) -> bytes:
-    try:
+    with reading(path):
         check_limit("bytes in a file other than a table", Path(path).stat().st_size, path)
         return Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error

@@ -2,156 +2,156 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from esagg._common import FilePath
 from esagg.errors import InputError
 
-MISSING = frozenset(
-    (
-        *("", "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":", "?", "nan", "-nan", "na", "<na>", "null"),
-        *("n/a", "n.a.", "n.a", "n/e", "nd", "n.d.", "n/d", "n.v.", "k.a.", "none", "nil", "missing", "no data", "\\n"),
-        *("#n/a", "#na", "#nv", "#n/d", "#n/b"),
-    )
-)
-SPREADSHEET_ERRORS = frozenset(("#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#wert!", "#bezug!"))
+TEXT = pa.large_string()
+Row = int | np.integer
+Where = Callable[[Row], str]  # names the file and line of a cell
 
-_TO_ZERO = str.maketrans("123456789\n", "000000000 ")
+# In lower case. A dash says that there is nothing, while the others may hide a value that is not known.
+DASHES = {"", "-", "--", "---", "–", "—", "−"}
+NOT_KNOWN = {
+    "no data",
+    *[
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "?",
+        "nan",
+        "-nan",
+        "na",
+        "<na>",
+        "null",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "n/e",
+        "nd",
+        "n.d.",
+        "n/d",
+        "n.v.",
+        "k.a.",
+        "none",
+        "nil",
+        "missing",
+        "\\n",
+    ],
+}
+SPREADSHEET_ERRORS = set("#n/a #na #nv #n/d #n/b #div/0! #value! #ref! #num! #name? #null! #wert! #bezug!".split())  # noqa: SIM905
+MISSING = DASHES | NOT_KNOWN | SPREADSHEET_ERRORS
+
 _SPACERS = " '\u2019\xa0\u2009\u202f"
 _WRITTEN = re.compile(
     r"'?(?P<open>\()?(?P<sign>[-+−–])?\s?(?:(?:€|EUR)\s?)?(?P<inner>-)?"
     rf"(?P<digits>[\d.,](?:[\d.,{_SPACERS}]*[\d.,])?)(?P<power>[eE][-+−]?\d+)?"
     r"(?P<after>-)?\s?(?:(?P<percent>%)|€|EUR)?(?(open)\))"
 )
+_OTHER = {".": ",", ",": "."}
 _DIGITS = {
     mark: re.compile(
         rf"(?:\d+|(?!0)\d{{1,3}}([{other}{_SPACERS}])(?:\d\d\1)*\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?|[{mark}]\d+"
     )
-    for mark, other in (".,", ",.")
+    for mark, other in _OTHER.items()
 }
-
-
-def shapes_of(cells: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    """Each cell's shape, which has 0 for every digit, as a position in the few shapes that there are."""
-    joined = "\0".join(cells).translate(_TO_ZERO)
-    if len(cells) and len(joined) + 1 == (len(cells[0]) + 1) * len(cells):
-        first = joined[: len(cells[0])]
-        if f"{joined}\0" == f"{first}\0" * len(cells):
-            return np.zeros(len(cells), int), [first]
-    codes, shapes = pd.factorize(np.array(joined.split("\0") if cells else [], dtype=object))
-    return codes, list(shapes)
 
 
 @lru_cache(maxsize=4096)
-def marks_that_fit(cell: str) -> str:
-    """The decimal marks under which the cell is a number: none, one or both."""
-    written = _WRITTEN.fullmatch(cell) if len(cell) < 400 else None
-    if written is None or sum(bool(written[sign]) for sign in ("open", "sign", "inner", "after")) > 1:
-        return ""
-    return "".join(mark for mark, digits in _DIGITS.items() if digits.fullmatch(written["digits"]))
+def _readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that can read it: none, one or both."""
+    written = _WRITTEN.fullmatch(unicodedata.normalize("NFKC", cell)) if len(cell) < 400 else None
+    signs = list(filter(None, written.group("open", "sign", "inner", "after"))) if written else []
+    if written is None or len(signs) > 1 or re.search("[²³¹]", cell):
+        return {}
+    power = int((written["power"] or "e0")[1:].replace("−", "-")) - 2 * bool(written["percent"])
+    sign = "" if signs in ([], ["+"]) else "-"
+    return {
+        mark: float(sign + re.sub(rf"[^\d{mark}]", "", written["digits"]).replace(",", ".") + f"e{power}")
+        for mark, digits in _DIGITS.items()
+        if digits.fullmatch(written["digits"])
+    }
 
 
 def is_number(cell: str) -> bool:
-    return bool(marks_that_fit(cell))
+    return bool(_readings(cell))
 
 
-def _value(cell: str, mark: str) -> float:
-    written = _WRITTEN.fullmatch(cell)
-    if written is None:
-        plain = unicodedata.normalize("NFKC", cell)
-        return _value(plain, mark) if re.search("[\uff01-\uff5e]", cell) else float(cell)  # full width, or inf
-    if mark not in marks_that_fit(cell):
-        raise ValueError(cell)
-    digits = re.sub(rf"[^\d{mark}]", "", written["digits"]).replace(",", ".")
-    power = int((written["power"] or "e0")[1:].replace("−", "-")) - 2 * bool(written["percent"])
-    negative = written["open"] or written["inner"] or written["after"] or written["sign"] not in (None, "+")
-    return float(f"{'-' if negative else ''}{digits}e{power}")
+def decimal_mark(blocks: Iterable[pa.Array], where: Where, delimiter: str = "", n_needed: float = np.inf) -> str:
+    """The mark of the first number that only one can read, such as 0.125 or 1.234,5.
+
+    Args:
+        delimiter: Where commas part the fields, a point is the decimal mark unless a number shows otherwise.
+        n_needed: Cells after so many may tell the mark, but need not be read.
+    """
+    doubt, before = None, 0
+    for cells in blocks:
+        for at in np.flatnonzero(pc.match_substring_regex(cells, "[.,]")):
+            readings = _readings(cell := cells[at].as_py())
+            if len(readings) == 1:
+                return next(iter(readings))
+            if readings and not doubt and before + at < n_needed and (delimiter != "," or "," in cell):
+                doubt = InputError(
+                    f"{where(before + at)}: {cell!r} is ambiguous, and no other number tells whether its mark "
+                    "parts decimals or thousands.",
+                    ", or ".join(f'decimal="{mark}" for {value:g}' for mark, value in readings.items()),
+                )
+        before += len(cells)
+    if doubt:
+        raise doubt
+    return "."
 
 
-_PLAIN = {
-    mark: re.compile(rf"[-+]?(0+|0{{1,3}}([{other}]000)+)([{mark}]0*)?([eE][-+]?0+)?") for mark, other in (".,", ",.")
-}
-
-
-def to_numbers(cells: Sequence[str], mark: str, missing: frozenset[str] = MISSING) -> tuple[np.ndarray, np.ndarray]:
-    """Floats, and whether each cell is neither a number nor a mark for a missing one."""
-    other = "," if mark == "." else "."
-    codes, shapes = shapes_of(cells)
-    text = np.array(cells, dtype=object)
-    values, unreadable = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
-    absent = np.array([shape.lower() in missing and "0" not in shape for shape in shapes], bool)[codes]
-    plain = np.array([bool(_PLAIN[mark].fullmatch(shape)) for shape in shapes], bool)[codes]
-    joined = "\0" + "\0".join(text[plain])
-    if other in joined and any(f"{before}0{other}" in joined for before in "\0-+"):
-        plain[:] = False  # 0.125 has no thousands, but the shape of a number that has
-    elif plain.any():
-        values[plain] = np.array(joined[1:].replace(other, "").replace(",", ".").split("\0"), dtype=object)
-    rest = np.flatnonzero(~plain & ~absent)
-    codes, distinct = pd.factorize(text[rest])
-    read, failed = np.full(len(distinct), np.nan), np.ones(len(distinct), bool)
-    for position, cell in enumerate(distinct):
-        with suppress(ValueError):
-            read[position], failed[position] = np.nan if cell.lower() in missing else _value(cell, mark), False
-    values[rest], unreadable[rest] = read[codes], failed[codes]
+def to_numbers(
+    cells: pa.Array, mark: str, blanks: Collection[str], missing: Collection[str | float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The double nearest to each cell, and whether it is no number. `blanks` and the user's `missing` give NaN."""
+    try:
+        values = np.array(cells.cast("float64")) if mark == "." else None
+    except pa.ArrowInvalid:
+        values = None
+    unreadable = np.zeros(len(cells), bool)
+    if values is None or not np.isfinite(values).all():
+        # Arrow reads plain numbers in bulk. The others are read one by one, and each only once.
+        other = _OTHER[mark]
+        form = rf"^-?(\d{{1,99}}|[1-9]\d?\d?([{other}]\d\d\d){{1,9}})([{mark}]\d+)?([eE][-+]?\d\d?)?$"
+        values, plain = np.empty(len(cells)), np.array(pc.match_substring_regex(cells, form))
+        values[plain] = pc.replace_substring(pc.replace_substring(cells.filter(plain), other, ""), ",", ".").cast("f8")
+        rest, blanks = cells.filter(~plain).dictionary_encode(), {*blanks, *(str(each).lower() for each in missing)}
+        read = np.array([_number(cell, mark, blanks) for cell in rest.dictionary.to_pylist()], object)[rest.indices]
+        values[~plain], unreadable[~plain] = read, read == None  # noqa: E711
+    values[
+        np.isin(values, [_number(each, mark, ()) or np.nan if isinstance(each, str) else each for each in missing])
+    ] = np.nan
     return values, unreadable
 
 
-@dataclass
-class MarkFinder:
-    """Looks through columns for a number that only one decimal mark can read, such as 0.125 or 1.234,5."""
-
-    proven: str | None = None
-    _doubtful: dict[str, tuple[int, str]] = field(default_factory=dict)  # the first 1.234 and 1,234, with its line
-    _like_thousands: bool = False
-
-    def look_at(self, cells: Sequence[str], lines: Iterable[int]) -> None:
-        joined = "".join(cells)
-        if self.proven or ("." not in joined and "," not in joined):
-            return
-        doubtful, whole = [], False
-        for line, cell in zip(lines, cells, strict=True):
-            marks = marks_that_fit(cell)
-            if len(marks) == 1:
-                self.proven = marks
-                return
-            if marks and (sign := "." if "." in cell else "," if "," in cell else ""):
-                self._doubtful.setdefault(sign, (line, cell))
-                doubtful.append(cell)
-            elif marks:
-                whole |= cell != "0"
-        # Who writes 987 for a whole number does not write 1.250 for a fraction.
-        self._like_thousands |= whole and any(cell.endswith("0") for cell in doubtful)
-
-    def mark(self, path: FilePath, usual: str | None) -> tuple[str, str | None]:
-        """The mark, and a doubt where it is merely the `usual` one of such a file."""
-        if self.proven or not self._doubtful:
-            return self.proven or ".", None
-        sign, (line, cell) = min(self._doubtful.items(), key=lambda item: item[1])
-        name, other = ("point", ",") if sign == "." else ("comma", ".")
-        doubt = (
-            f"{path}, line {line}: {cell!r} is ambiguous, and no other number tells whether the {name} marks "
-            f'decimals or thousands. Give decimal="{sign}" for {_value(cell, sign):g}, '
-            f'or decimal="{other}" for {_value(cell, other):g}.'
-        )
-        if set(self._doubtful) != {usual} or self._like_thousands:
-            raise InputError(doubt)
-        return sign, doubt
+def _number(cell: str, mark: str, blanks: Collection[str]) -> float | None:
+    if cell.lower() in blanks:
+        return np.nan
+    if re.fullmatch("(?i)[-+]?inf(inity)?", cell):
+        return float(cell)
+    value = _readings(cell).get(mark, np.inf)
+    return value if np.isfinite(value) else None
 
 
-def no_number(path: FilePath, line: int, cell: str, column: str, mark: str) -> InputError:
+def no_number(where: str, cell: str, column: str, mark: str) -> InputError:
+    what = f"{where}: {cell[:60]!r} in the column {column!r}"
+    if mark in _readings(cell):
+        return InputError(f"{what} is too large. Correct it.")
     if is_number(cell):
-        name = "point" if mark == "." else "comma"
-        way_out = f"The file is read with a decimal {name}: write all its numbers in one way."
+        way_out = f"The file is read with a decimal {'point' if mark == '.' else 'comma'}: write all numbers alike."
     elif cell.startswith("="):
         way_out = "It is a formula without a stored result: open the file in a spreadsheet, and save it again."
     elif re.match(r"[-+]?[\d.,]+ ?[^\d.,]|[$£]", cell):
         way_out = "Write numbers without units."
     else:
-        way_out = f"Correct it or, if it stands for a missing value, give missing={cell[:40]!r}."
-    return InputError(f"{path}, line {line}: {cell[:60]!r} in the column {column!r} is no number. {way_out}")
+        return InputError(f"{what} is no number. Correct it.", f"missing={cell[:40]!r} if it stands for a blank")
+    return InputError(f"{what} is no number. {way_out}")

@@ -1,26 +1,36 @@
 """What a user may say about a file where the file does not say it itself."""
 
-import codecs
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any, Self
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from esagg._common import check_choice, check_count
+from esagg._common import check_choice, check_count, checked_number
 from esagg.errors import InputError
 from esagg.io._reading._zones import zone_named
 
 TABLE_OPTIONS = ("encoding", "delimiter", "decimal", "sheet", "missing", "columns")
-FILLS = ("interpolate", "previous", "zero")
+_CHOICES = {
+    "dayfirst": (True, False),
+    "label": ("start", "end"),
+    "delimiter": ",;\t| ",
+    "decimal": ".,",
+    "fill": ("interpolate", "previous", "zero"),
+}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Options:
-    """The options of `read_series`, checked."""
+    """The options of `read_series`, checked, and then what a folder knows of its file.
+
+    Attributes:
+        usual_zone: The clock of all the folder's files that do not settle their own.
+        convert: Takes the chosen series, and any unit that stands outside each one's heading, before the changes.
+        as_scenarios: Whether years that each count their hours are scenarios.
+        uneven: Whether the steps have lengths of their own, which the stamps do not show.
+    """
 
     timezone: str | None = None
     dayfirst: bool | None = None
@@ -38,84 +48,59 @@ class Options:
     year: int | None = None
     scale: float = 1.0
 
+    usual_zone: str | None = None
+    convert: Callable[[pd.DataFrame, dict[str, str]], pd.DataFrame] | None = None
+    as_scenarios: bool = False
+    uneven: bool = False
+
     def __post_init__(self) -> None:
-        choices = {"dayfirst": (True, False), "decimal": (".", ","), "fill": FILLS}
-        for name, known in choices.items():
+        for name, known in _CHOICES.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), known)
-        check_choice("label", self.label, ("start", "end"))
-        if self.timezone is not None:
-            zone_named(self.timezone)
+        for zone in filter(None, (self.timezone, self.usual_zone)):
+            zone_named(zone)
         if self.year is not None:
             check_count("year", self.year, 1700, 2250)
-        self._require("scale", isinstance(self.scale, Real) and bool(np.isfinite(self.scale)), "a number")
-        self._require("encoding", _is_encoding(self.encoding), "the name of an encoding, such as 'cp1250'")
-        self._require("delimiter", self.delimiter in (None, *",;\t| "), "one of ',', ';', '|', a tab or a space")
-        self._require("sheet", isinstance(self.sheet, str | None), "the name of a sheet")
-        self._require("columns", _are_names(self.columns), "a list of names, or a mapping from old names to new")
-        marks = self.missing if isinstance(self.missing, list | tuple | set) else [self.missing]
-        self._require("missing", all(isinstance(mark, str | Real) for mark in marks), "a mark or a list of marks")
-        object.__setattr__(self, "missing", tuple(marks))
-        if self.start is not None:
-            object.__setattr__(self, "start", _instant("start", self.start))
-        if self.step is not None:
-            object.__setattr__(self, "step", _duration(self.step))
-        if self.span is not None:
-            self._require(
-                "span", isinstance(self.span, list | tuple) and len(self.span) == 2, "a first and a last time"
-            )
-            object.__setattr__(self, "span", (_instant("span", self.span[0]), _end(self.span[1])))
+        checked_number("scale", self.scale)
+        if not isinstance(self.missing, list | tuple | set):
+            self.missing = [self.missing]
+        self._convert("encoding", "a".encode, "the name of an encoding, such as 'cp1250'")
+        self._convert("columns", _check_names, "a list of names, or a mapping to new ones")
+        self._convert("missing", lambda marks: [isinstance(each, str) or float(each) for each in marks], "marks")
+        self.start = self._convert("start", _instant, "a time such as '2030-01-31 14:00'")
+        self.step = self._convert("step", _duration, "a length of time such as '1h' or '15min'")
+        self.span = self._convert("span", _first_and_last, "a first and a last time, such as '2030-01-31'")
 
-    def _require(self, name: str, holds: bool, kind: str) -> None:
-        if not holds:
-            raise InputError(f"{name} must be {kind}, not {getattr(self, name)!r}.")
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        for name in record:
-            check_choice("option", name, OPTIONS)
-        return cls(**record)
+    def _convert(self, name: str, conversion: Callable[[Any], Any], kind: str) -> Any:
+        value = getattr(self, name)
+        try:
+            return None if value is None else conversion(value)
+        except (ValueError, TypeError, LookupError, OverflowError) as error:
+            raise InputError(f"{name} must be {kind}, not {value!r}.") from error
 
 
-OPTIONS = tuple(field.name for field in fields(Options))
+OPTIONS = [field.name for field in fields(Options)][:15]
 
 
-def _is_encoding(name: object) -> bool:
-    try:
-        return name is None or (isinstance(name, str) and bool("a".encode(codecs.lookup(name).name)))
-    except (LookupError, ValueError):
-        return False
+def _check_names(columns: Any) -> None:
+    names = [*columns, *columns.values()] if isinstance(columns, Mapping) else columns
+    if isinstance(names, str) or not names or not all(isinstance(name, str) for name in names):
+        raise TypeError
 
 
-def _are_names(columns: object) -> bool:
-    if isinstance(columns, Mapping):
-        columns = [*columns, *columns.values()]
-    return columns is None or (isinstance(columns, list | tuple) and all(isinstance(name, str) for name in columns))
+def _instant(value: object) -> pd.Timestamp:
+    return pd.Timestamp(dt.datetime.fromisoformat(str(value))).as_unit("ns").as_unit("us")
 
 
-def _instant(option: str, value: object) -> pd.Timestamp:
-    try:
-        stamp = pd.Timestamp(value if isinstance(value, dt.date) else dt.datetime.fromisoformat(str(value)))
-        stamp.as_unit("ns")
-    except ValueError as error:
-        raise InputError(f"{option}: {value!r} is no time. Write it as '2030-01-31' or '2030-01-31 14:00'.") from error
-    return stamp.as_unit("us")
-
-
-def _end(value: object) -> pd.Timestamp:
-    """A date alone stands for its whole day."""
-    stamp = _instant("span", value)
-    return stamp + pd.Timedelta(days=1, microseconds=-1) if len(str(value)) <= len("2030-01-31") else stamp
+def _first_and_last(span: Sequence[object]) -> list[pd.Timestamp]:
+    """In UTC. A last date without a time stands for its whole day."""
+    first, last = (pd.to_datetime(_instant(each), utc=True) for each in span)
+    is_day = len(str(span[1])) <= len("2030-01-31")
+    return [first, last + pd.Timedelta(days=1, microseconds=-1) if is_day else last]
 
 
 def _duration(value: object) -> pd.Timedelta:
-    try:
-        step = pd.Timedelta(value) if isinstance(value, str | dt.timedelta) else pd.NaT
-    except (ValueError, OverflowError):
-        step = pd.NaT
-    if not step >= pd.Timedelta(seconds=1):
-        raise InputError(f"step must be a length of time such as '1h' or '15min', not {value!r}.")
-    return step.as_unit("us")
-
-
-NO_OPTIONS = Options()
+    """A bare number would be nanoseconds."""
+    if not (step := pd.Timedelta(value).as_unit("us")).total_seconds() >= 1:
+        raise ValueError
+    return step

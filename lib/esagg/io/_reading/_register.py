@@ -5,27 +5,26 @@ import pandas as pd
 
 from esagg._common import FilePath, listing
 from esagg.errors import InputError
-from esagg.io._reading._csv import read_table
+from esagg.io._reading._tables import read_table
 
 _SPELLINGS = {
-    "power_kw": ("power_kw", "capacity_kw", "kw"),
-    "hub_m": ("hub_m", "hub_height"),
-    "rotor_m": ("rotor_m", "dia_m", "rotor_diameter"),
-    "x": ("x", "x_coord", "lon", "longitude"),
-    "y": ("y", "y_coord", "lat", "latitude"),
+    "power_kw": "power_kw capacity_kw kw",
+    "hub_m": "hub_m hub_height",
+    "rotor_m": "rotor_m dia_m rotor_diameter",
+    "x": "x x_coord lon longitude",
+    "y": "y y_coord lat latitude",
 }
 
 
 def read_register(path: FilePath) -> pd.DataFrame:
     """One row a turbine, counted from 1: `power_kw`, `hub_m`, `rotor_m`, `x` and `y`. Only its power must be known."""
-    table = read_table(path, numbers=[name for names in _SPELLINGS.values() for name in names])
-    columns = {}
+    known = " ".join(_SPELLINGS.values()).split()
+    table = read_table(path, numbers=known, optional=known)
+    register = pd.DataFrame(index=pd.RangeIndex(1, len(table) + 1, name="turbine"))
     for column, names in _SPELLINGS.items():
-        found = next((name for name in names if name in table), None)
-        if found is None:
-            raise InputError(f"{path} needs one of the columns {listing(names)}. It has {listing(table.columns, 12)}.")
-        columns[column] = pd.to_numeric(table[found], errors="coerce").to_numpy(float)
-    register = pd.DataFrame(columns, pd.RangeIndex(1, len(table) + 1, name="turbine"))
+        if (found := table.filter(names.split())).columns.empty:
+            raise InputError(f"{path} needs one of the columns {listing(names.split())}. It has {listing(table, 12)}.")
+        register[column] = pd.to_numeric(found.iloc[:, 0]).to_numpy(float)
     if register.empty:
         raise InputError(f"{path} lists no turbine.")
     negative = (register[["hub_m", "rotor_m"]] < 0).any(axis=1)

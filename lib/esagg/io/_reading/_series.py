@@ -1,11 +1,9 @@
 """Time series from a file, as a portal or a spreadsheet saved it."""
 
 import datetime as dt
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from pathlib import Path
 from warnings import warn
 
@@ -15,21 +13,22 @@ import pandas as pd
 from esagg._common import FilePath, listing, respellings
 from esagg.errors import InputError
 from esagg.io._reading._adjust import adjusted
-from esagg.io._reading._clock import usual_step
-from esagg.io._reading._conventions import conclusion, with_conventions
-from esagg.io._reading._csv import chosen_columns, unguarded
-from esagg.io._reading._layout import Layout, find_layout
+from esagg.io._reading._clock import HOUR, NO_TIME, apply_conventions, conclusion, shown, usual_step, utc_times
+from esagg.io._reading._layout import Layout, find_layout, names_time
 from esagg.io._reading._limits import check_limit, reading
+from esagg.io._reading._numbers import MISSING, decimal_mark, no_number, to_numbers
 from esagg.io._reading._options import Options
-from esagg.io._reading._publishers import publisher_of
 from esagg.io._reading._sheet import Sheet, open_sheet
-from esagg.io._reading._stamps import is_stamp
-from esagg.io._reading._times import Times, read_times
-from esagg.io._reading._utc import utc_times
-from esagg.io._reading._values import read_values
+from esagg.io._reading._stamps import Stamps, is_clock, is_stamp
+from esagg.io._reading._tables import chosen_columns, unguarded
+from esagg.io._reading._times import read_times
 from esagg.system import describe_gaps, is_leap_day_gap
 
-_SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+Runs = dict[str | None, pd.DataFrame]  # the series of each scenario, or all of them under None
+
+_SENTINELS = (-99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, 9999, 99999)
+_DECLARED_MISSING = r"(?i)(?:missing|no.?data|fill.?value|fehl).*?(?<![\d.])(-?99+(?:\.\d+)?)(?!\d)"
+_CELLS_AT_A_TIME = 100_000
 
 
 def read_series(
@@ -71,260 +70,208 @@ def read_series(
         year: The year to move the rows to, so as to pair them with series of that year.
         scale: A factor for all values, such as 0.01 for percent.
     """
-    options = Options(
-        timezone,
-        dayfirst,
-        label,
-        start,
-        step,
-        encoding,
-        delimiter,
-        decimal,
-        sheet,
-        missing,
-        columns,
-        fill,
-        span,
-        year,
-        scale,
-    )
-    with reading(path):
-        found = _read(path, options)
-        frame = _finished(_side_by_side(found.runs, path), path, options)
-    if twins := respellings(frame.columns):
-        raise InputError(f"{path}: the column {listing(twins)} comes twice, in two spellings that read the same.")
-    skipped = _missing_rows(frame.index, path, found.by_year)
-    text = [f"Left out as text: {listing(found.text, len(found.text))}."] if found.text else []
-    gaps = describe_gaps(np.isnan(frame.to_numpy()), frame.index, frame.columns)
-    frame.attrs["notes"] = [*found.notes, *skipped, *text, *([f"{gaps}."] if gaps else [])]
-    return frame
+    arguments = dict(locals())
+    return read_file(arguments.pop("path"), Options(**arguments)).runs[None]
 
 
-def read_runs(path: FilePath, options: Options, uneven: bool) -> dict[str | None, pd.DataFrame]:
-    """A system's series by scenario, or under None. Scenarios are a first column `scenario`, or years with hours.
-
-    Args:
-        uneven: Whether the system has steps of its own, so that a skipped hour is no sign of a clock change.
-    """
-    found = _read(path, options, uneven, as_scenarios=True)
-    if not found.notes[0].startswith(("The file names no time zone, and was read as UTC.", "Times were read in UTC,")):
-        logging.getLogger("esagg").info("%s: %s", path, found.notes[0])
-    if found.text and options.columns is None:
-        warn(f"{path}: the column {listing(found.text)} holds text, and is left out. columns= chooses.", stacklevel=2)
-    runs: dict[str | None, pd.DataFrame] = {}
-    runs.update(found.runs.items() if found.are_scenarios else [(None, _side_by_side(found.runs, path))])
-    if options.scale == 1:
-        _warn_of_units(found, next(iter(runs.values())), path, options)
-    return {name: _finished(frame, path, options) for name, frame in runs.items()}
-
-
-def _warn_of_units(found: "_Found", frame: pd.DataFrame, path: FilePath, options: Options) -> None:
-    hours = (usual_step(frame.index.values) or np.timedelta64(1, "h")) / np.timedelta64(1, "h")
-    kept = chosen_columns(frame, options.columns and list(options.columns), path).columns
-    # In a long table, a series is named by its key, which the column's name follows if there are several.
-    is_alone = len(found.runs) > 1 and next(iter(found.runs.values())).shape[1] == 1
-    for name, unit in found.units.items():
-        scale = {"k": 1e-3, "M": 1, "G": 1e3}[unit[0]] / (hours if unit.endswith("h") else 1)
-        if scale != 1 and (is_alone or name in kept or (len(found.runs) > 1 and kept.str.endswith(f" {name}").any())):
-            warn(f"{path}: {name!r} is in {unit}, but a system needs MW. scale={scale:g} converts it.", stacklevel=2)
-            return
+class MissingRows(UserWarning):
+    """The series is right, but its steps are uneven."""
 
 
 @dataclass(frozen=True)
-class _Found:
+class SeriesFile:
     """
     Attributes:
-        runs: The rows of each scenario or other key, or all of them under "".
+        runs: Each frame has the notes in its `attrs`.
         text: The columns that were left out.
-        units: The unit of power or energy that the file gives a column.
-        by_year: Whether the rows count the hours of each year.
+        title: The lines above the header.
     """
 
-    runs: dict[str, pd.DataFrame]
-    are_scenarios: bool
+    runs: Runs
     text: list[str]
-    units: dict[str, str]
-    notes: list[str]
-    by_year: bool
+    title: str
 
 
-def _read(path: FilePath, options: Options, uneven: bool = False, as_scenarios: bool = False) -> _Found:
-    layout = find_layout(open_sheet(path, options))
-    rows, publisher = layout.rows, publisher_of(layout.header)
-    dayfirst = publisher.dayfirst if publisher else None
-    times = read_times(layout, options, dayfirst, as_scenarios and not layout.has_scenarios)
-    times = with_conventions(times, layout, publisher, options)
-    if uneven and not times.zones:
-        times = replace(times, zones=("UTC",), source="the system has steps of its own")
-    by_year = as_scenarios and times.years is not None and len(set(rows.column(times.years))) > 1
-    keys = [0] if layout.has_scenarios else [times.years] if by_year and times.years is not None else []
-    names = _names(layout, skipped={*times.columns, *keys})
-    # A point is the decimal mark where commas part the fields, and most likely so where the year comes first.
-    usual = "." if rows.delimiter == "," or re.match(r"\d{4}[-/]", layout.marks[0]) else None
-    values, text = read_values(rows, names, (*options.missing, *(publisher.missing if publisher else ())), usual)
-    keys = keys or _key_columns(layout, times, text)
-    kept = np.array(
-        [at not in text and not _is_filler(values[:, position], layout, times, at) for position, at in enumerate(names)]
-    )
-    values = values if kept.all() else values[:, kept]
-    labels = _labels(list(compress(names.values(), kept)), layout)
-    _warn_of_sentinels(values, labels, path)
-    if keys:
-        groups = _groups(rows, keys).items()
-        runs = {key: _frame(times.take(at), values[at], rows.take(at), labels, options) for key, at in groups}
-    else:
-        runs = {"": _frame(times, values, rows, labels, options)}
-    notes = _clock_notes(times, {zone for _, zone in runs.values() if zone}, path, options)
-    left_out = [names[at] for at in text if at not in keys and not is_stamp(rows.cells(0)[at])]
-    units = {name: unit for at, name in names.items() if (unit := _unit(name, "".join(layout.units[at : at + 1])))}
-    if layout.units:
-        notes.append(f"The row of units was left out: {listing(filter(None, layout.units))}.")
-    frames = {key: frame for key, (frame, _) in runs.items()}
-    return _Found(frames, layout.has_scenarios or by_year, left_out, units, notes, times.years is not None)
+def read_file(path: FilePath, options: Options) -> SeriesFile:
+    """With `options.as_scenarios`, a first column `scenario`, or years that count their hours, give a run each."""
+    with reading(path):
+        layout = find_layout(open_sheet(path, options))
+        rows, times = layout.rows, read_times(layout, options)
+        apply_conventions(times, layout, options)
+        keys = [0] if layout.has_scenarios else times.scenarios
+        are_scenarios = options.as_scenarios and keys
+        columns = sorted({*range(len(layout.header))} - {*times.columns, *keys})
+        values, text = _values(layout, columns, options)
+        keys = keys or _key_columns(rows, times.stamps, text)
+        kept = [at not in text and not _is_filler(values[:, n], layout, at) for n, at in enumerate(columns)]
+        values, units = values.compress(kept, axis=1), _units(layout, np.compress(kept, columns), text)
+
+        runs, zones = {}, set()
+        for key, members in _groups(rows, keys).items():
+            own, has_values = replace(times, stamps=times.stamps.take(members)), ~np.isnan(values[members]).all(axis=1)
+            utc, zone = utc_times(own, has_values, rows.take(members), options)
+            runs[key] = _frame(utc, values[members], rows.take(members), list(units))
+            zones |= {zone} if zone else set()
+        if options.timezone and times.zones == ["UTC"] and zones - {"UTC"}:
+            warn(f"{path} says that it is in UTC, but was read in {options.timezone} as asked.", stacklevel=2)
+        if keys and not are_scenarios:
+            runs, units = _side_by_side(runs, units, path)
+
+        left_out = [layout.header[at] for at in text if at not in keys and not is_stamp(rows.cells(0)[at])]
+        runs = {key: _finished(frame, units, path, options) for key, frame in runs.items()}
+        for frame in runs.values():
+            gaps = describe_gaps(np.isnan(frame.values), frame.index, frame.columns)
+            notes = [
+                conclusion(times, zones, options),
+                _missing_rows(frame.index, path, options.year or times.numbered),
+                rows.encoding and f"The text was read as {rows.encoding}.",
+                layout.units and f"The row of units was left out: {listing(filter(None, layout.units))}.",
+                left_out and f"Left out as text: {listing(left_out, len(left_out))}.",
+                gaps and f"{gaps}.",
+            ]
+            frame.attrs["notes"] = list(filter(None, notes))
+        return SeriesFile(runs, left_out, layout.title)
 
 
-def _unit(name: str, below: str) -> str | None:
-    stated = re.search(r"[\[(]([kMG]Wh?)[\])]", f"{name} [{below}]")
-    return stated[1] if stated else None
+def _values(layout: Layout, columns: list[int], options: Options) -> tuple[np.ndarray, list[int]]:
+    """Row by column, and the columns among them that hold text in place of numbers."""
+    rows = layout.rows
+    if not columns:
+        raise InputError(f"{rows.path} has times but no column of values.", "delimiter= if that was misread")
+    missing = [*options.missing, *layout.publisher.missing, *map(float, re.findall(_DECLARED_MISSING, layout.title))]
+    length = _CELLS_AT_A_TIME // len(columns) + 1
+    parts = [slice(start, start + length) for start in range(0, len(rows), length)]
+    blocks = (rows.take(part).column(*columns) for part in parts)
+    mark = rows.decimal or decimal_mark(blocks, lambda at: rows.where(at // len(columns)), rows.delimiter)
+    read = [to_numbers(rows.take(part).column(*columns), mark, MISSING, missing) for part in parts]
+    values, unreadable = (np.concatenate(each).reshape(len(rows), -1) for each in zip(*read, strict=True))
+    text = np.flatnonzero(unreadable.any(axis=0))
+    for row, at in sorted((unreadable[:, at].argmax(), at) for at in text):
+        cell = rows.cells(row)[columns[at]]
+        is_figure = re.match(r"[-+]?[.,]?\d|=", cell) and not (is_stamp(cell) or is_clock(cell))
+        if is_figure or not np.isnan(values[:, at]).all():
+            raise no_number(rows.where(row), cell, layout.header[columns[at]], mark)
+    return values, [columns[at] for at in text]
 
 
-def _groups(rows: Sheet, keys: list[int]) -> dict[str, np.ndarray]:
-    names = [" ".join(map(unguarded, cells)) for cells in zip(*map(rows.column, keys), strict=True)]
-    twins = respellings(dict.fromkeys(names))
-    codes, distinct = pd.factorize(np.array([twins.get(name, name) for name in names], dtype=object))
-    check_limit("columns", len(distinct), rows.path)
-    members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return dict(zip(distinct, members, strict=True))
+def _is_filler(values: np.ndarray, layout: Layout, column: int) -> bool:
+    """Whether a column without a name is blank, or just numbers the rows in front of their times."""
+    is_first = column < layout.anchor or (column == 0 and any(map(names_time, layout.header)))
+    return not layout.header[column] and (np.isnan(values).all() or (is_first and (np.diff(values) == 1).all()))
 
 
-def _clock_notes(times: Times, zones: set[str], path: FilePath, options: Options) -> list[str]:
-    if times.counted and options.start is None:
-        return [f"The rows have no dates, and were placed in {pd.Timestamp(times.stamps.dates[0]).year}."]
-    if zones and options.timezone and times.zones == ("UTC",) and options.timezone.upper() != "UTC":
-        warn(f"{path} says that it is in UTC, but was read in {options.timezone} as asked.", stacklevel=2)
-    notes = [conclusion(times, zones, options)]
-    if not times.ends and not times.numbered and (times.stamps.clocks == np.timedelta64(1, "D")).any():
-        notes.append('24:00 was read as midnight of the next day. If stamps mark the end of a step, give label="end".')
-    return notes
-
-
-def _names(layout: Layout, skipped: set[int]) -> dict[int, str]:
-    names = {at: name or f"column {at + 1}" for at, name in enumerate(layout.header) if at not in skipped}
+def _units(layout: Layout, columns: np.ndarray, text: list[int]) -> dict[str, str]:
+    """Each series' name, and its unit in brackets where a row or a column of units states one."""
+    rows, names = layout.rows, [layout.header[at] or f"column {at + 1}" for at in columns]
     if not names:
-        raise InputError(f"{layout.rows.path} has times but no column of values. Check the file, or its delimiter=.")
-    return names
-
-
-def _is_filler(values: np.ndarray, layout: Layout, times: Times, column: int) -> bool:
-    """Whether a column without a name is blank, or just numbers the rows in front of their stamps."""
-    if layout.header[column]:
-        return False
-    return bool(np.isnan(values).all() or (column < max(times.columns, default=0) and (np.diff(values) == 1).all()))
-
-
-def _labels(names: list[str], layout: Layout) -> pd.Index:
-    path = layout.rows.path
-    if not names:
-        raise InputError(f"{path} has no column of numbers: its first row is {layout.rows.records[0][:80]!r}.")
-    if not layout.has_header:
-        stem = Path(path).stem
+        raise InputError(f"{rows.path} has no column of numbers: its first row is {rows.line(0)[:80]!r}.")
+    if not any(layout.header):
+        stem = Path(rows.path).stem
         names = [stem] if len(names) == 1 else [f"{stem} {number}" for number in range(1, len(names) + 1)]
-    labels = pd.Index(names)
-    if labels.has_duplicates:
-        raise InputError(f"{path}: the column {listing(labels[labels.duplicated()].unique())} comes twice.")
-    return labels
+    _check_distinct(names, rows.path)
+    stated = [rows.column(at).unique() for at in text if re.search("(?i)(units?|einheit)$", layout.header[at])]
+    for_all = " or ".join(stated[0].to_pylist()) if stated else ""
+    below = dict(enumerate(layout.units))
+    return {name: f"[{below.get(at) or for_all}]".replace("[]", "") for name, at in zip(names, columns, strict=True)}
 
 
-def _warn_of_sentinels(values: np.ndarray, labels: pd.Index, path: FilePath) -> None:
-    lowest = np.fmin.reduce(values, axis=0)
-    for at in np.flatnonzero(np.isin(lowest, _SENTINELS))[:1]:
-        others = values[values[:, at] > lowest[at], at]
-        if not len(others) or others.min() > lowest[at] / 2:
-            warn(
-                f"{path}: {labels[at]!r} holds {lowest[at]:g}, far below its other values. It was read as a number. "
-                f"If it marks a missing value, give missing={lowest[at]:g}.",
-                stacklevel=2,
-            )
+def _check_distinct(names: list[str], path: FilePath) -> None:
+    if twins := [*pd.Index(names)[pd.Index(names).duplicated()], *respellings(names)]:
+        raise InputError(f"{path}: the column {listing(twins)} comes twice, in one spelling or two that read the same.")
 
 
-def _key_columns(layout: Layout, times: Times, text: list[int]) -> list[int]:
-    """The text columns that say which series a row belongs to, where each time has a row for several."""
-    if not text:
-        return []
-    table = pd.DataFrame({"time": times.stamps.local, "offset": times.stamps.offsets, "again": times.stamps.again})
-    if table.duplicated().mean() < 0.3:
-        return []
+def _key_columns(rows: Sheet, stamps: Stamps, text: list[int]) -> list[int]:
+    """The text columns that say which series a row belongs to, where times have a row for several."""
+    table = pd.DataFrame({"time": stamps.local, "offset": stamps.offsets, "again": stamps.again})
     keys: list[int] = []
     for at in text:
-        wider = table.assign(**{str(at): layout.rows.column(at)})
-        if wider.duplicated().sum() < table.duplicated().sum() * 0.9 and table.duplicated().mean() > 0.05:
-            table, keys = wider, [*keys, at]
+        repeats = table["time"][table.duplicated()]
+        table[at] = rows.column(at).to_pandas()
+        # Where few times repeat, one name must have nearly all. And the clock, which changes on Sundays, is no cause.
+        has_all = table[at].value_counts().max() > 0.9 * (len(table) - len(repeats))
+        is_long = len(repeats) > (0.05 if keys else 0.3) * len(table) or (
+            has_all and (repeats.dt.strftime("%w%H") > "003").any()
+        )
+        if is_long and table.duplicated().sum() < 0.9 * len(repeats):
+            keys.append(at)
+        else:
+            del table[at]
     return keys
 
 
-def _frame(
-    times: Times, values: np.ndarray, rows: Sheet, labels: pd.Index, options: Options
-) -> tuple[pd.DataFrame, str | None]:
-    """With it comes the zone that it was read in."""
-    utc, zone = utc_times(times, ~np.isnan(values).all(axis=1), rows, options)
-    if np.isnat(utc).any() or (np.diff(utc) <= np.timedelta64(0)).any():
-        order = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnat(utc))]
-        if not len(order):
-            raise InputError(f"{rows.path} has a header but no rows.")
-        again = np.flatnonzero(np.diff(utc[order]) == np.timedelta64(0)) + 1
-        _check_repeats(order[again - 1], order[again], utc, values, rows)
-        order = np.delete(order, again)
-        utc, values = utc[order], values[order]
-    index = pd.DatetimeIndex(utc.astype("M8[us]"), name="time", tz="UTC")
-    return pd.DataFrame(values, index, labels, copy=False), zone
+def _groups(rows: Sheet, keys: Sequence[int]) -> dict[str | None, np.ndarray | slice]:
+    if not keys:
+        return {None: slice(None)}
+    cells = np.reshape(rows.column(*keys).to_numpy(zero_copy_only=False), (len(rows), -1))
+    names = pd.Series([" ".join(map(unguarded, row)) for row in cells])
+    check_limit("columns", names.nunique(), rows.path)
+    return names.groupby(names.replace(respellings(names.unique())), sort=False).indices
 
 
-def _check_repeats(firsts: np.ndarray, seconds: np.ndarray, utc: np.ndarray, values: np.ndarray, rows: Sheet) -> None:
-    if not len(firsts):
-        return
-    one, other = values[firsts], values[seconds]
-    differ = ((one != other) & ~(np.isnan(one) & np.isnan(other))).any(axis=1)
-    at = int(differ.argmax())
-    stamp = f"{pd.Timestamp(utc[seconds[at]]):%Y-%m-%d %H:%M} UTC"
-    what = f"{rows.where(seconds[at])}: {stamp} is also in line {rows.lines[firsts[at]]}"
-    if differ.any():
-        raise InputError(
-            f"{what}, with other values. Each time needs one row: remove the other, "
-            'or, if the clock was set back, give its zone, such as timezone="Europe/Berlin".'
-        )
-    warn(f"{what}, with the same values. {len(firsts)} such repeats were left out.", stacklevel=2)
+def _frame(utc: np.ndarray, values: np.ndarray, rows: Sheet, names: list[str]) -> pd.DataFrame:
+    """In the order of time, and with each time once."""
+    order = np.argsort(utc, kind="stable")[: np.count_nonzero(~np.isnat(utc))]
+    if not len(order):
+        raise InputError(f"{rows.path} has a header but no rows.")
+    if len(again := np.flatnonzero(np.diff(utc[order]) == NO_TIME)):
+        one, other = order[again], order[again + 1]
+        differ = ~np.isclose(values[one], values[other], 0, 0, equal_nan=True).all(axis=1)
+        at = differ.argmax()
+        what = f"{rows.where(other[at])}: {shown(utc[other[at]])} UTC is also in line {rows.lines[one[at]]}"
+        if differ.any():
+            option = 'timezone="Europe/Berlin" or the like if the clock was set back'
+            raise InputError(f"{what}, with other values. Remove one of them.", option)
+        warn(f"{what}, with the same values. {len(again)} such repeats were left out.", stacklevel=2)
+    order = np.delete(order, again)
+    return pd.DataFrame(values[order], pd.DatetimeIndex(utc[order], name="time", tz="UTC"), names, copy=False)
 
 
-def _missing_rows(index: pd.DatetimeIndex, path: FilePath, by_year: bool) -> list[str]:
-    """Warn of them. That years of 8760 hours have no 29 February is only worth a note."""
-    step, gaps = usual_step(index.values), np.diff(index.values)
-    if step is None or step > np.timedelta64(25, "h") or not (long := gaps > step * 3 / 2).any():
-        return []
-    if (long == is_leap_day_gap(index)).all():
-        days = f"29 February of {', '.join(map(str, index[:-1][long].year))}"
-        if not by_year:
-            warn(f"{path} has no rows for {days}. year=2030 moves one year's rows to a common year.", stacklevel=2)
-        return [f"The leap years have 8760 hours, and were taken to lack {days}."] * by_year
-    at, hours = int(long.argmax()), step / np.timedelta64(1, "h")
-    before, after = (f"{each:%Y-%m-%d %H:%M}" for each in index[at : at + 2])
-    warn(
-        f"{path}: steps are {hours:g} h long, but {long.sum()} are longer, the first from {before} to {after} UTC. "
-        'If rows are missing, fill="interpolate" adds them.',
-        stacklevel=2,
+def _side_by_side(runs: Runs, units: dict[str, str], path: FilePath) -> tuple[Runs, dict[str, str]]:
+    """A long table's series are named by their key, which the column's name follows if there are several."""
+    n_times = len({time for each in runs.values() for time in each.index.asi8})
+    check_limit("values", n_times * len(runs) * len(units), path)
+    stated = {f"{key} {name}" if len(units) > 1 else str(key): units[name] or name for key in runs for name in units}
+    return {None: pd.concat(runs, axis=1, sort=True).set_axis(list(stated), axis=1)}, stated
+
+
+def _finished(frame: pd.DataFrame, units: dict[str, str], path: FilePath, options: Options) -> pd.DataFrame:
+    """The columns that are wanted, in the unit that is wanted, and changed as the options ask."""
+    renamed = chosen_columns(frame.columns, options.columns or (), path)
+    frame = frame[list(renamed)] if renamed else frame
+    if not options.missing:
+        _refuse_sentinels(frame, path)
+    converted = options.convert(frame, units) if options.convert else frame
+    # A name that the user has given holds, and any other is the converted one.
+    names = [new if renamed.get(old, old) == old else renamed[old] for old, new in zip(frame, converted, strict=True)]
+    _check_distinct(names, path)
+    return adjusted(converted.set_axis(names, axis=1), path, options)
+
+
+def _refuse_sentinels(frame: pd.DataFrame, path: FilePath) -> None:
+    """A value such as -999, far from all others of its column, is a number or a gap."""
+    values = frame.to_numpy()
+    for extremes in (np.fmin.reduce(values), np.fmax.reduce(values)):
+        for at in np.flatnonzero(np.isin(extremes, _SENTINELS)):
+            shares = values[:, at] / extremes[at]
+            if not ((shares > 0.5) & (shares != 1)).any() and (extremes[at] < 0 or (shares < 1).any()):
+                raise InputError(
+                    f"{path}: {frame.columns[at]!r} holds {extremes[at]:g}, far from its other values.",
+                    f'missing={extremes[at]:g} if it marks a missing value, or missing="" if it is a number',
+                )
+
+
+def _missing_rows(index: pd.DatetimeIndex, path: FilePath, is_placed: object) -> str:
+    """A note on them. It is a warning too, unless 8760 hours were placed in a leap year."""
+    step = usual_step(index.values)
+    if step is None or step > 25 * HOUR or not (long := np.diff(index.values) > step * 1.5).any():
+        return ""
+    before, after = map(shown, index[long.argmax() :][:2])
+    note = (
+        f"{path}: steps are {step / HOUR:g} h long, but {long.sum()} are longer, the first from {before} to "
+        f'{after} UTC. If rows are missing, fill="interpolate" adds them.'
     )
-    return []
-
-
-def _side_by_side(runs: dict[str, pd.DataFrame], path: FilePath) -> pd.DataFrame:
-    if list(runs) == [""]:
-        return runs[""]
-    times = np.unique(np.concatenate([each.index.asi8 for each in runs.values()]))
-    check_limit("values", len(times) * sum(each.shape[1] for each in runs.values()), path)
-    named = [
-        each.set_axis([key] if each.shape[1] == 1 else f"{key} " + each.columns, axis=1) for key, each in runs.items()
-    ]
-    return pd.concat(named, axis=1, sort=True)
-
-
-def _finished(frame: pd.DataFrame, path: FilePath, options: Options) -> pd.DataFrame:
-    return adjusted(chosen_columns(frame, options.columns, path), path, options)
+    if is_leap := (long == is_leap_day_gap(index)).all():
+        note = f"{path} has no rows for 29 February of {before[:4]}. year=2030 moves one year's rows to a common year."
+    if not (is_leap and is_placed):
+        warn(note, MissingRows, stacklevel=2)
+    return note

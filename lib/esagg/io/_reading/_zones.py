@@ -2,54 +2,56 @@
 
 import datetime as dt
 import re
+from contextlib import suppress
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
-
-import numpy as np
 
 from esagg.errors import InputError
 
-# Minutes ahead of UTC.
-ABBREVIATIONS = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 60, "BST": 60, "CET": 60, "MEZ": 60, "CEST": 120, "MESZ": 120},
-    **{"EET": 120, "EEST": 180, "MSK": 180, "SAST": 120, "NST": -210, "NDT": -150, "AST": -240, "ADT": -180},
-    **{"EST": -300, "EDT": -240, "CST": -360, "CDT": -300, "MST": -420, "MDT": -360, "PST": -480, "PDT": -420},
-    **{"AKST": -540, "AKDT": -480, "HST": -600, "BRT": -180, "IST": 330, "SGT": 480, "HKT": 480, "JST": 540},
-    **{"KST": 540, "AWST": 480, "ACST": 570, "ACDT": 630, "AEST": 600, "AEDT": 660, "NZST": 720, "NZDT": 780},
-}
+# Hours ahead of UTC. Each number holds for the names that follow it.
+_OFFSETS = """0 Z UTC GMT WET; 1 WEST BST CET MEZ; 2 CEST MESZ EET SAST; 3 EEST MSK; 5.5 IST; 8 SGT HKT AWST; 9 JST KST;
+9.5 ACST; 10 AEST; 10.5 ACDT; 11 AEDT; 12 NZST; 13 NZDT; -2.5 NDT; -3 ADT BRT; -3.5 NST; -4 AST EDT; -5 EST CDT;
+-6 CST MDT; -7 MST PDT; -8 PST AKDT; -9 AKST; -10 HST"""
+ABBREVIATIONS = {name: 60 * float(hours) for hours, *names in map(str.split, _OFFSETS.split(";")) for name in names}
 # These have a second meaning, unless the file also has the summer time that goes with the first.
 TWO_MEANINGS = {"CST": ("CDT", "Asia/Shanghai"), "AST": ("ADT", "Asia/Riyadh"), "IST": ("", "Europe/Dublin")}
 # Standard time, and then summer time.
 CLOCKS = {
-    "Europe/Berlin": ("CET", "MEZ", "CEST", "MESZ"),
-    "Europe/London": ("BST",),
-    "Europe/Lisbon": ("WET", "WEST"),
-    "Europe/Helsinki": ("EET", "EEST"),
-    "America/New_York": ("EST", "EDT"),
-    "America/Chicago": ("CST", "CDT"),
-    "America/Denver": ("MST", "MDT"),
-    "America/Los_Angeles": ("PST", "PDT"),
-    "America/Halifax": ("AST", "ADT"),
-    "America/St_Johns": ("NST", "NDT"),
-    "America/Anchorage": ("AKST", "AKDT"),
-    "Australia/Sydney": ("AEST", "AEDT"),
-    "Australia/Adelaide": ("ACST", "ACDT"),
-    "Pacific/Auckland": ("NZST", "NZDT"),
+    "Europe/Berlin": "CET MEZ CEST MESZ",
+    "Europe/London": "BST",
+    "Europe/Lisbon": "WET WEST",
+    "Europe/Helsinki": "EET EEST",
+    "America/New_York": "EST EDT",
+    "America/Chicago": "CST CDT",
+    "America/Denver": "MST MDT",
+    "America/Los_Angeles": "PST PDT",
+    "America/Halifax": "AST ADT",
+    "America/St_Johns": "NST NDT",
+    "America/Anchorage": "AKST AKDT",
+    "Australia/Sydney": "AEST AEDT",
+    "Australia/Adelaide": "ACST ACDT",
+    "Pacific/Auckland": "NZST NZDT",
 }
 # Whichever of the two prevails.
 _PREVAILING = {
-    "America/New_York": ("EPT", "ET"),
-    "America/Chicago": ("CPT", "CT"),
-    "America/Denver": ("MPT", "MT"),
-    "America/Los_Angeles": ("PPT", "PT"),
-    "Australia/Sydney": ("AET",),
+    "America/New_York": "EPT ET",
+    "America/Chicago": "CPT CT",
+    "America/Denver": "MPT MT",
+    "America/Los_Angeles": "PPT PT",
+    "Australia/Sydney": "AET",
 }
 _IN_WORDS = re.compile(
     r"\b(australian|british|central|eastern|greenwich|japan|korea|mountain|new zealand|pacific|western)"
     r"( (central|daylight|eastern|european|mean|prevailing|standard|summer|western)){0,2}( time\b|(?=\)|$))",
     re.IGNORECASE,
 )
-_PHRASES = {"central standard time": "UTC-6", "china standard time": "UTC+8", "beijing time": "UTC+8"}
-_PHRASES |= {"india standard time": "UTC+5:30", "nem time": "UTC+10", "universal time": "UTC", "arizona": "UTC-7"}
+_PHRASES = {
+    "central standard time": "UTC-6",
+    "china standard time|beijing time": "UTC+8",
+    "india standard time": "UTC+5:30",
+    "nem time": "UTC+10",
+    "universal time": "UTC",
+    "arizona": "UTC-7",
+}
 _FIXED = r"(?:UTC|GMT)?\s?([-+])(\d\d?)(?::?(\d\d))?"
 
 
@@ -83,23 +85,17 @@ def zones_mentioned(text: str) -> list[str]:
     (['America/New_York'], ['America/Los_Angeles', 'UTC-8'])
     """
     for place in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+(?:[-+]\d\d?)?)+", text):
-        try:
-            zone_named(place)
-        except InputError:
-            continue
-        return [place]
-    text = text.replace("−", "-")
+        with suppress(InputError):
+            return [str(zone_named(place))]
     words = words_of(_IN_WORDS.sub(_initials, text.replace("_", " ")))
-    for place, names in _PREVAILING.items():
-        if set(names) & set(words):
-            return [place]
-    if said := [zone for phrase, zone in _PHRASES.items() if phrase in text.lower()]:
+    said = [place for place, names in _PREVAILING.items() if {*names.split()} & {*words}]
+    if said := said + [zone for phrase, zone in _PHRASES.items() if re.search(phrase, text.lower())]:
         return said[:1]
-    fixed = re.search(rf"(?=UTC|GMT){_FIXED}", text.upper())
+    fixed = re.search(rf"(?=UTC|GMT){_FIXED}", text.upper().replace("−", "-"))
     named = [word for word in dict.fromkeys(words) if word in ABBREVIATIONS and word not in ("Z", "UTC", "GMT")]
     if not named:
         return [fixed[0]] if fixed else ["UTC"] if {"UTC", "GMT"} & set(words) else []
-    places = [place for place, names in CLOCKS.items() if named[0] in names]
+    places = [place for place, names in CLOCKS.items() if named[0] in names.split()]
     if places and (len(named) > 1 or ("GMT" in words and not fixed)):
         return places
     if fixed and named[0] in TWO_MEANINGS:
@@ -113,12 +109,10 @@ def _initials(phrase: re.Match[str]) -> str:
 
 def zones_stated(value: str) -> list[str]:
     """As `zones_mentioned`, for what follows "time zone". A bare offset there is in hours, minutes or seconds."""
-    if re.fullmatch(r"[-+−]\d\d?:\d\d", value := value.strip(' "')):
-        return [f"UTC{value.replace('−', '-')}"]
-    if not re.fullmatch(r"[-+−]?\d{1,5}([.,]\d{1,4})?", value):
+    value = value.strip(' "').replace("−", "-").replace(",", ".")
+    if re.fullmatch(r"[-+](\d\d?:\d\d|(0\d|1[0-4])[03]0)", value):
+        return [f"UTC{value}"]
+    if not re.fullmatch(r"[-+]?\d{1,5}(\.\d{1,4})?", value):
         return zones_mentioned(value)
-    number = float(value.replace(",", ".").replace("−", "-"))
-    if re.fullmatch(r"[-+−]0\d[03]0|[-+−]1[0-4][03]0", value):
-        number = np.sign(number) * (abs(number) // 100 + abs(number) % 100 / 60)
-    minutes = number * 60 if abs(number) <= 14 else number if abs(number) <= 840 else number / 60
-    return [fixed_zone(minutes)] if minutes % 15 == 0 and abs(minutes) <= 840 else []
+    minutes = [float(value) * scale for scale in (60, 1, 1 / 60) if abs(float(value) * scale) <= 840]
+    return [fixed_zone(each) for each in minutes[:1] if round(each, 6) % 15 == 0]

@@ -1,14 +1,12 @@
 """A system as a folder of tables."""
 
-import tomllib
 from codecs import BOM_UTF8
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from unicodedata import normalize
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
-from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -16,16 +14,27 @@ import tomli_w
 import xarray as xr
 from shapely.errors import GEOSException
 
-from esagg._common import WRITTEN, as_read, file_stem, listing, replacing_files, respellings
+from esagg._common import WRITTEN, as_read, file_stem, listing, replacing_files
 from esagg.errors import InputError
-from esagg.io._reading._csv import check_storable, write_table
-from esagg.io._reading._decode import decoded
-from esagg.io._reading._limits import check_limit, read_bytes
-from esagg.io._stored._folder_options import FolderReader
+from esagg.io._reading._limits import check_limit
+from esagg.io._reading._tables import check_storable, write_table
+from esagg.io._stored import _by_hand
+from esagg.io._stored._folder_options import FolderReader, check_provenance, read_settings
 from esagg.io._stored._maps import read_map, write_map
 from esagg.io._stored._settings import settings_record, steps_table, system_arguments
 from esagg.io._stored._version import FORMAT, SYSTEM_FORMAT, check_format
-from esagg.system import COLUMNS, ELECTRICITY, HOUR, KINDS, System, Timeline, check_same_time, utc_index
+from esagg.system import (
+    COLUMNS,
+    ELECTRICITY,
+    HOUR,
+    KINDS,
+    SETTINGS,
+    Number,
+    System,
+    Timeline,
+    check_same_time,
+    utc_index,
+)
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -33,43 +42,75 @@ if TYPE_CHECKING:
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet")
 # With the bytes that each starts with. GDAL would open any format under any name, even one that points to other files.
 _POLYGON_FILES = {"regions.geojson": b"{", "regions.gpkg": b"SQLite format 3", "regions.shp": b"\0\0\x27\x0a"}
-_PROFILES = {"availability": "generator", "inflow": "store"}
+_PROFILES = {"availability": ("generator", "1"), "inflow": ("store", "MW")}  # what a column is, and its unit
+_TABLES = (*KINDS, "steps")
 _PEAK_FACTORS = "maps/peak_factors.toml"
 
 
 def read_folder(folder: Path) -> System:
-    settings = _read_settings(folder / "system.toml")
-    check_format(settings.get("format", FORMAT), folder / "system.toml", SYSTEM_FORMAT)
+    settings = read_settings(toml := folder / "system.toml")
+    check_format(settings.get("format", FORMAT), toml, SYSTEM_FORMAT)
+    check_provenance(settings, SETTINGS, toml)
     files = _tables_in(folder)
     if "generators" not in files or not any(part.startswith("demand") for part in files):
         needed = "generators" if any(part.startswith("demand") for part in files) else "demand"
         raise InputError(
             f"{folder / needed}.csv is missing. A system folder needs at least demand.csv and generators.csv."
         )
-    reader = FolderReader(files, settings.pop("reading", {}), folder / "system.toml")
-    steps = reader.series("steps").get(None) if "steps" in files else None
-    arguments = system_arguments(settings, steps, folder / "system.toml")
-    arguments |= {kind: reader.components(kind) for kind in KINDS if kind in files}
+    _check_newest(folder, files)
+    of_series = ("columns", "scale", "fill", "step")
+    reader = FolderReader(toml, settings.pop("reading", {}), {part: of_series * (part in _TABLES) for part in files})
+    tables = {kind: _read_components(reader, kind, files[kind]) for kind in KINDS if kind in files}
+    # esagg writes its format, and every column.
+    reader = replace(reader, is_stored="format" in settings and {*COLUMNS["generators"]} <= {*tables["generators"]})
+
+    def runs(part: str, unit: str = "", names: Collection[str] = ()) -> dict[str | None, pd.DataFrame]:
+        return reader.series(part, files[part], unit, names, as_scenarios=True, uneven="steps" in files)
+
+    steps = runs("steps").get(None) if "steps" in files else None
+    arguments = system_arguments(settings, steps, toml) | tables
+    regions, names = _cells(tables, "region", "from", "to"), _cells(tables, "name")
     arguments["demand"] = {
-        carrier: _read_array(reader, part, "region") for carrier, part in _demands(files, arguments).items()
+        carrier: _as_array(runs(part, "MW", regions), "region", files[part])
+        for carrier, part in _demands(files, _cells(tables, "carrier", "input", "output"), reader.is_stored).items()
     }
-    arguments |= {part: _read_array(reader, part, across) for part, across in _PROFILES.items() if part in files}
-    maps = [read_map(path) for path in sorted(folder.glob("maps/[0-9]*.json"))]
-    arguments["peak_factors"] = _read_settings(folder / _PEAK_FACTORS)
-    geometry = _read_polygons(folder)
-    try:
-        system = System(**arguments, geometry=geometry, maps=maps)
-    except InputError as error:
-        part, _, cause = str(error).partition(": ")
+    for part, (across, unit) in _PROFILES.items():
         if part in files:
-            raise InputError(f"{files[part]}: {cause}{reader.option_for(cause, part)}") from None
-        raise InputError(f"{folder}: {error}{reader.option_for(str(error))}") from None
-    # One that esagg wrote must open as it was.
-    if "format" not in settings and (twins := respellings(system.regions) or respellings(system.components.index)):
-        raise InputError(f"{folder}: the name {listing(twins)} comes twice, in spellings that read alike. Keep one.")
-    _warn_of_twins("carriers", system.carriers, folder)
-    _warn_of_twins("technologies", system.components["technology"].unique(), folder)
+            arguments[part] = _as_array(runs(part, unit, names), across, files[part])
+    maps = [read_map(path) for path in sorted(folder.glob("maps/[0-9]*.json"))]
+    arguments |= {"peak_factors": read_settings(folder / _PEAK_FACTORS), "geometry": _read_polygons(folder)}
+    try:
+        system = System(**arguments, maps=maps)
+    except InputError as error:
+        part, _, cause = error.cause.partition(": ")  # A refusal of one part starts with its name.
+        with reader.saying_where_options_go(*[part] if part in {*files} - {*KINDS} else ("demand", "availability")):
+            raise InputError(
+                f"{files[part]}: {cause}" if part in files else f"{folder}: {error}", error.option
+            ) from None
+    if not reader.is_stored:
+        _by_hand.check_file_names(folder, files, _SUFFIXES)
+        _by_hand.check_columns(tables, system, files)
+        _by_hand.check_settings(settings, tables["generators"], toml)
+        _by_hand.check_system(system, folder, files)
     return system
+
+
+def _read_components(reader: FolderReader, kind: str, path: Path) -> pd.DataFrame:
+    # `renewable` may also be yes or no.
+    numbers = {name: each for name, each in COLUMNS[kind].items() if isinstance(each, Number) and name != "renewable"}
+    numbers["capacity_credit"] = Number(np.nan, unit="1")
+    return reader.table(
+        kind,
+        path,
+        text=["name", *(name for name in COLUMNS[kind] if name not in numbers)],
+        numbers=numbers,
+        units={name: each.unit for name, each in numbers.items() if each.unit},
+        optional=[name for name, each in numbers.items() if not np.isfinite(each.default or 0)],
+    )
+
+
+def _cells(tables: dict[str, pd.DataFrame], *columns: str) -> set[str]:
+    return {cell for table in tables.values() for cell in table.filter(columns).to_numpy().flat}
 
 
 def files_of_system(folder: Path) -> list[Path]:
@@ -77,17 +118,6 @@ def files_of_system(folder: Path) -> list[Path]:
     tables = _tables_in(folder)
     others = ("system.toml", WRITTEN, "regions.*", "maps/[0-9]*.json", _PEAK_FACTORS)
     return [*tables.values(), *(path for each in others for path in folder.glob(each))] * ("generators" in tables)
-
-
-def _warn_of_twins(what: str, names: Iterable[str], folder: Path) -> None:
-    """A generator of Electricity would serve no demand for electricity, and nothing else would say so."""
-    seen: dict[str, str] = {}
-    for name in names:
-        if (twin := seen.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)) != name:
-            warn(
-                f"{folder}: {twin!r} and {name!r} are read as two {what}. Spell them alike if they are one.",
-                stacklevel=2,
-            )
 
 
 def _tables_in(folder: Path) -> dict[str, Path]:
@@ -107,27 +137,31 @@ def _tables_in(folder: Path) -> dict[str, Path]:
         if len(chosen) > 1:
             raise InputError(f"{folder} holds both {chosen[0].name} and {chosen[1].name}. Keep one.")
         files[part] = chosen[0]
-        for other in paths:
-            if other.stat().st_mtime > chosen[0].stat().st_mtime + 60:
-                warn(f"{other} is newer than {chosen[0].name}, which is read in its place. Keep one.", stacklevel=2)
     return files
 
 
-def _demands(files: dict[str, Path], tables: dict[str, Any]) -> dict[str, str]:
+def _check_newest(folder: Path, files: dict[str, Path]) -> None:
+    """The user may have edited a workbook, and forgotten to save it as the CSV file that is read."""
+    for path in folder.iterdir():
+        read = files.get(path.stem.lower(), path)
+        if path.suffix.lower() in _SUFFIXES and path.is_file() and path.stat().st_mtime > read.stat().st_mtime + 60:
+            raise InputError(f"{path} is newer than {read.name}, which would be read in its place. Keep one.")
+
+
+def _demands(files: dict[str, Path], carriers: set[str], is_stored: bool) -> dict[str, str]:
     """The part that holds each carrier's demand."""
-    named = {
-        as_read(name)
-        for kind in KINDS
-        if kind in tables
-        for name in tables[kind].filter(["carrier", "input", "output"]).to_numpy().flat
-    }
-    parts = {}
+    parts: dict[str, str] = {}
     for part in sorted((part for part in files if part.startswith("demand")), reverse=True):
         carrier = unquote(part.removeprefix("demand_")) if part != "demand" else ELECTRICITY
-        if files[part].name == f"{part}.csv" or as_read(carrier) in {*named, ELECTRICITY}:
+        if as_read(carrier) in {*map(as_read, carriers), ELECTRICITY} or (is_stored and files[part].suffix == ".csv"):
+            if carrier in parts and not is_stored:
+                raise InputError(f"{files[part]} and {files[parts[carrier]].name} hold the same demand. Keep one.")
             parts[carrier] = part
-        else:  # more likely the download that demand.csv was made from
-            warn(f"{files[part]} is not read, since no component has the carrier {carrier!r}.", stacklevel=2)
+        elif not is_stored:
+            raise InputError(
+                f"{files[part]} would be a demand for {carrier!r}, but no component has that carrier. "
+                "Add one, or rename the file if it is no part of the system."
+            )
     return parts
 
 
@@ -199,25 +233,14 @@ def _follows_from_stamps(time: Timeline) -> bool:
     return time.chronological and time.loss_hours is None and len({*gaps, *time.durations}) == 1
 
 
-def _read_settings(path: Path) -> dict[str, Any]:
-    if not path.exists():
-        return {}
-    text = decoded(read_bytes(path), path)
-    try:
-        return tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from error
-
-
-def _read_array(reader: FolderReader, part: str, across: str) -> xr.DataArray:
+def _as_array(frames: dict[str | None, pd.DataFrame], across: str, path: Path) -> xr.DataArray:
     """A file of series. With `scenario` as its first column, it holds one run of rows for each."""
-    path = reader.files[part]
 
     def array_of(frame: pd.DataFrame) -> xr.DataArray:
         coords = {"time": utc_index(frame.index, str(path)), across: frame.columns.to_numpy()}
         return xr.DataArray(frame.to_numpy(), coords, ("time", across))
 
-    runs = {name: array_of(frame) for name, frame in reader.series(part).items()}
+    runs = {name: array_of(frame) for name, frame in frames.items()}
     if None in runs:
         return runs[None]
     first, *others = runs

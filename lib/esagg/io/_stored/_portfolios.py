@@ -1,8 +1,7 @@
 """A portfolio of buildings as a folder."""
 
-import tomllib
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from unicodedata import normalize
 
 import pandas as pd
@@ -11,10 +10,10 @@ import tomli_w
 from esagg._common import WRITTEN, FilePath, check_choice, listing, replacing_files
 from esagg.buildings import NUMBER_COLUMNS, Portfolio, checked_hours, checked_zone, model_heat
 from esagg.errors import InputError
-from esagg.io._reading._csv import check_storable, read_table, write_table
-from esagg.io._reading._limits import read_bytes
-from esagg.io._reading._options import OPTIONS, TABLE_OPTIONS, Options
-from esagg.io._reading._weather import read_hourly, read_weather
+from esagg.io._reading._options import OPTIONS
+from esagg.io._reading._tables import check_storable, write_table
+from esagg.io._reading._weather import read_hourly, read_weather, weather_of
+from esagg.io._stored._folder_options import FolderReader, check_provenance, read_settings
 from esagg.io._stored._version import FORMAT, check_format
 from esagg.io._stored._written import as_a_whole
 
@@ -38,25 +37,34 @@ def read_portfolio(folder: FilePath, weather: FilePath | None = None, *, seed: i
 
 
 def _read(root: Path, weather: FilePath | None, seed: int) -> Portfolio:
-    timezone, provenance, reading = _settings(root / _SETTINGS)
-    table = _buildings(_needed(root, "buildings"), Options(**reading["buildings"]))
-
-    def options(part: str, path: Path) -> dict[str, Any]:
-        clock = {"timezone": timezone} if timezone else {}
-        return {} if path.suffix.lower() == ".epw" else clock | reading[part]
+    settings = read_settings(toml := root / _SETTINGS)
+    check_format(settings.get("format", FORMAT), toml)
+    for name in settings:
+        check_choice(str(toml), name, ("format", "timezone", "provenance", "reading"))
+    check_provenance(settings, ["timezone"], toml)
+    timezone = checked_zone(settings["timezone"]) if "timezone" in settings else None
+    unshared = {part: ("columns", "scale") * (part in ("buildings", "weather")) for part in ("buildings", *_SERIES)}
+    reader = FolderReader(toml, settings.get("reading", {}), unshared, timezone, "format" in settings)
+    table = _buildings(reader, _needed(root, "buildings"))
 
     def demand(part: str, path: Path) -> pd.DataFrame:
-        return _side_by_side(path, options(part, path)) if path.is_dir() else read_hourly(path, **options(part, path))
+        if path.is_dir():
+            return _side_by_side(path, replace(reader, is_stored=False))
+        return reader.series(part, path, "kW", table.index, read_hourly)[None]
 
     electricity = demand("electricity", _needed(root, "electricity"))
-    try:
+    heat = demand("heat", found) if (found := _find(root, "heat")) else None
+    with reader.saying_where_options_go("electricity", place=f"{root}: "):
         time = checked_hours(electricity, "electricity")
-        if weather is None:
-            path = _needed(root, "weather")
-            outdoors = read_weather(path, time, **options("weather", path))
-        else:
-            outdoors = read_weather(weather, time)
-        heat = demand("heat", found) if (found := _find(root, "heat")) else None
+    if weather is None:
+        path, options = _needed(root, "weather"), reader.options("weather")
+        if path.suffix.lower() == ".epw":  # Options for all files are meant for the meters.
+            options = replace(reader, unshared=unshared | {"weather": OPTIONS}, timezone=None).options("weather")
+        with reader.saying_where_options_go("weather"):
+            outdoors = weather_of(path, time, options)
+    else:
+        outdoors = read_weather(weather, time)
+    with reader.saying_where_options_go(*_SERIES, place=f"{root}: "):
         origins = dict.fromkeys(_SERIES, "given by the user")
         unmetered = table if heat is None else table[~table.index.isin(heat.columns)]
         if "yearly_heat" in table and len(unmetered):
@@ -65,13 +73,8 @@ def _read(root: Path, weather: FilePath | None, seed: int) -> Portfolio:
             modelled = model_heat(unmetered, outdoors, timezone=timezone or "UTC", seed=seed)
             origins["heat"] = "synthesised here" if heat is None else "partly synthesised here"
             heat = modelled if heat is None else heat.join(modelled)
-        return Portfolio(
-            table, electricity, heat, outdoors, timezone=timezone or "UTC", provenance=origins | provenance
-        )
-    except InputError as error:
-        gaps = "Fill the gaps" in str(error) or "Fill in missing rows" in str(error)
-        hint = f' Under [reading] in {_SETTINGS}, fill = "interpolate" closes gaps.' if gaps else ""
-        raise InputError(f"{'' if str(root) in str(error) else f'{root}: '}{error}{hint}") from None
+        provenance = origins | settings.get("provenance", {})
+        return Portfolio(table, electricity, heat, outdoors, timezone=timezone or "UTC", provenance=provenance)
 
 
 def files_of_portfolio(folder: Path) -> list[Path]:
@@ -104,8 +107,19 @@ def write_portfolio(portfolio: Portfolio, folder: FilePath, *, overwrite: bool =
         (scratch / _SETTINGS).write_text(tomli_w.dumps(settings), "utf-8")
 
 
-def _buildings(path: Path, options: Options) -> pd.DataFrame:
-    table = read_table(path, text=["name", "category", "sharing_group"], numbers=NUMBER_COLUMNS, options=options)
+def _buildings(reader: FolderReader, path: Path) -> pd.DataFrame:
+    units = {
+        name: "m2" if "area" in name else "kWh" if name.endswith(("battery", "store")) else "kW"
+        for name in NUMBER_COLUMNS
+    }
+    table = reader.table(
+        "buildings",
+        path,
+        text=["name", "category", "sharing_group"],
+        numbers=NUMBER_COLUMNS,
+        units=units | {"yearly_heat": "kWh|kWh/a"},
+        optional=[name for name in NUMBER_COLUMNS if name.startswith("max_") or name.endswith("_limit")],
+    )
     if "name" not in table:
         raise InputError(f"{path} has no column 'name', only {listing(table.columns)}. Add or rename one.")
     groups = pd.Series([group for group in table.get("sharing_group", ()) if group], dtype=str).drop_duplicates()
@@ -113,35 +127,6 @@ def _buildings(path: Path, options: Options) -> pd.DataFrame:
     if alike.any():
         raise InputError(f"{path}: the sharing groups {listing(groups[alike])} look like one. Spell it one way.")
     return table.set_index("name")
-
-
-def _settings(path: Path) -> tuple[str | None, dict[str, str], dict[str, dict[str, Any]]]:
-    """The timezone, the provenance, and the options of `read_series` for each file."""
-    try:
-        settings = tomllib.loads(read_bytes(path).decode("utf-8-sig")) if path.exists() else {}
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not TOML in UTF-8: {error}") from error
-    check_format(settings.get("format", FORMAT), path)
-    for name, value in settings.items():
-        check_choice(str(path), name, ("format", "timezone", "provenance", "reading"))
-        if name in ("provenance", "reading") and not isinstance(value, dict):
-            raise InputError(f"{path}: {name} must be a section, [{name}].")
-    shared, reading = dict(settings.get("reading", {})), {}
-    own: dict[str, dict[str, Any]] = {
-        part: shared.pop(part) if isinstance(shared.get(part), dict) else {} for part in ("buildings", *_SERIES)
-    }
-    for name in shared:
-        check_choice(f"{path}, [reading]", name, OPTIONS)
-    for part, options in own.items():
-        allowed = TABLE_OPTIONS if part == "buildings" else OPTIONS
-        for name in options:
-            check_choice(f"{path}, [reading.{part}]", name, allowed)
-        of_demand_alone = () if part in ("electricity", "heat") else ("columns", "scale")
-        reading[part] = {
-            name: shared[name] for name in allowed if name in shared and name not in of_demand_alone
-        } | options
-    timezone = checked_zone(settings["timezone"]) if "timezone" in settings else None
-    return timezone, settings.get("provenance", {}), reading
 
 
 def _find(root: Path, part: str) -> Path | None:
@@ -166,12 +151,12 @@ def _needed(root: Path, part: str) -> Path:
     return path
 
 
-def _side_by_side(folder: Path, options: dict[str, Any]) -> pd.DataFrame:
+def _side_by_side(folder: Path, reader: FolderReader) -> pd.DataFrame:
     """One file a building, named after it, with one series."""
     series = {}
     for path in sorted(folder.iterdir()):
         if path.suffix.lower() in _TABLES and not path.name.startswith((".", "~$")):
-            table = read_hourly(path, **options)
+            table = reader.series(folder.name.lower(), path, "kW", (), read_hourly)[None]
             if table.shape[1] != 1:
                 raise InputError(
                     f"{path} has the series {listing(table.columns)}. Keep one, or name it in {_SETTINGS}, "

@@ -51,6 +51,11 @@ def system_arguments(record: Mapping[str, Any], steps: pd.DataFrame | None, path
         return arguments
     if "duration" not in steps:
         raise InputError("steps.csv: the column 'duration' is missing. It gives the hours in each step.")
+    for name in steps:
+        check_choice("The columns of steps.csv", name, ("period", "duration", "weight", "loss_hours"))
+    for name in periods:
+        check_choice(f"{path}, [periods]", name, ("linked", "sequence"))
+    check_choice(f"{path}: linked", periods.get("linked", True), (True, False))
     sequence = periods.get("sequence", [])
     if not isinstance(sequence, list) or not all(type(each) is int and 0 <= each < len(steps) for each in sequence):
         raise InputError(f"{path}: the sequence must be a list of the periods' numbers in steps.csv.")
