@@ -46,7 +46,7 @@ def test_different_years_are_refused_with_both_spans():
 
 
 def test_a_misspelt_column_is_pointed_out():
-    with pytest.warns(UserWarning, match="Did you mean 'marginal_cost'"):
+    with pytest.raises(esagg.InputError, match="Did you mean 'marginal_cost'"):
         one_town(generators=table(plant(marginal_costs=5)))
 
 

@@ -259,7 +259,7 @@ def test_the_limits_hold_for_spaces_and_for_a_line_just_over(tmp_path, monkeypat
     with pytest.raises(esagg.InputError, match="too large"):
         esagg.read_series(tmp_path / "digits.csv")
     monkeypatch.setitem(esagg.io._reading._limits.LIMITS, "values", 11)
-    (tmp_path / "spaces.csv").write_text("1   2 3\n" * 4)
+    (tmp_path / "spaces.csv").write_text("1  2  3\n" * 4)
     with pytest.raises(esagg.InputError, match="limit of 11 values"):
         esagg.read_series(tmp_path / "spaces.csv")
 

@@ -268,8 +268,22 @@ def test_a_system_that_esagg_wrote_opens_as_it_was_whatever_its_names(tmp_path):
     assert esagg.read_system(tmp_path) == system
 
 
+def test_what_is_added_to_such_a_folder_is_checked_as_if_made_by_hand(tmp_path):
+    plants = table(plant("w1", technology="wind"), plant("w2", technology="wind"))
+    esagg.write_system(one_town(generators=plants, availability=pd.DataFrame({"w1": 0.5}, stamps(4))), tmp_path)
+    written = pd.read_csv(path := tmp_path / "generators.csv")
+    written.assign(capital_cost=7).to_csv(path, index=False)
+    assert set(esagg.read_system(tmp_path).generators["capital_cost"]) == {7}
+    written.assign(min_capacity=5).to_csv(path, index=False)
+    with pytest.raises(esagg.InputError, match="'min_capacity' would do nothing"):
+        esagg.read_system(tmp_path)
+    pd.concat([written, written[1:].assign(name="w3")]).to_csv(path, index=False)
+    with pytest.raises(esagg.InputError, match="no column for 'w2', 'w3'"):
+        esagg.read_system(tmp_path)
+
+
 def test_a_lookalike_is_refused_in_python_too():
-    with pytest.raises(esagg.InputError, match="'co2_emissions'. Did you mean 'co2'"):
+    with pytest.raises(esagg.InputError, match=r"'co2_emissions'\. Did you mean 'co2'"):
         one_town(generators=table(plant(co2_emissions=0.4)))
 
 

@@ -19,7 +19,7 @@ from esagg._commands._solve import caveats, network_figures, system_figures
 from esagg._common import listing, require_whole
 from esagg._networks import PypsaNetwork, assets, nominal_sizes, set_planned
 from esagg.errors import InputError
-from esagg.io import holds_network, map_from_record, read_bytes, read_network, read_table
+from esagg.io import holds_network, map_from_record, read_bytes, read_network, read_quantities
 from esagg.study import shrunk
 from esagg.system import assumptions
 
@@ -29,7 +29,7 @@ def deploy_command(arguments: Namespace) -> None:
     refuse_to_overwrite(source, "plan", out, out / "capacities.csv", out / "network.nc")
     refuse_to_overwrite(arguments.system, "network", out / "network.nc")
     require_whole(source if source.is_dir() else source.parent)
-    system, options = esagg.load_system(arguments.system, own_model=True), {"repair": arguments.repair}
+    system, options = esagg.load_system(arguments.system), {"repair": arguments.repair}
     is_network = isinstance(system, PypsaNetwork)
     if is_network and "lost_load_price" in chosen["set"]:  # A deployment may shed, even where the network does not.
         options |= assumptions({"lost_load_price": chosen["set"].pop("lost_load_price")}, "set")
@@ -69,7 +69,7 @@ def _capacities(source: Path, names: pd.Index) -> pd.Series:
             f"{path} is missing. A plan is a folder that esagg solve wrote, or a table like its capacities.csv."
         )
     try:
-        table = read_table(path, text=["name"], numbers=["capacity"])
+        table = read_quantities(path, {"capacity": "MW|MWh"}, text=["name"], numbers=["capacity"])
     except InputError as error:
         if not error.option:
             raise

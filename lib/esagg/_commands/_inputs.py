@@ -9,19 +9,14 @@ from typing import Any
 
 import esagg
 from esagg.errors import InputError
+from esagg.io import network_at
 
 _MOST_VARIANTS = 64
 
 
 def system_path(text: str) -> str:
     """The folder that `reduce` wrote for a network stands for the one model in it."""
-    network = Path(text, "network.nc")
-    return str(network) if network.is_file() and not system_files(network.parent) else text
-
-
-def system_files(folder: Path) -> list[str]:
-    """Those that make a folder a system's, even if it holds a network too."""
-    return [path.name for path in folder.glob("[Gg]enerators.*") if path.suffix != ".old"]
+    return str(network_at(text) or text)
 
 
 def assumption_grid(arguments: Namespace) -> dict[tuple[str, str], list[str]]:

@@ -9,12 +9,12 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import esagg
-from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, system_files, variants_of
+from esagg._commands._inputs import as_typed, refuse_to_overwrite, single_assumptions, variants_of
 from esagg._commands._results import ignore_signals, nothing_found
 from esagg._common import replacing_file, replacing_files, write_json
 from esagg._networks import PypsaNetwork, clock_of
 from esagg.errors import InputError
-from esagg.io import FORMAT, replacing_system, write_folder, write_network, write_table
+from esagg.io import FORMAT, replacing_system, system_files, write_folder, write_network, write_table
 
 _SIZES = ("days", "segments", "regions", "types")
 _RECORD, _TRIALS = "reduction.json", "trials.csv"
@@ -22,7 +22,7 @@ _RECORD, _TRIALS = "reduction.json", "trials.csv"
 
 def reduce_command(arguments: Namespace) -> None:
     _check(arguments)
-    out, system = arguments.out, esagg.load_system(arguments.system, own_model=True)
+    out, system = arguments.out, esagg.load_system(arguments.system)
     source = str(Path(arguments.system).resolve()) if Path(arguments.system).exists() else arguments.system
     record = {"source": source, "assumptions": as_typed(arguments) if arguments.regret is None else []}
     if arguments.regret is None:

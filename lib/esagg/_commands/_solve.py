@@ -26,7 +26,7 @@ def solve_command(arguments: Namespace) -> None:
             f"--solver {arguments.solver} solves to the optimum. Leave out --gap and --time-limit, or --solver."
         )
     refuse_to_overwrite(arguments.system, "network", arguments.out / "network.nc")
-    system = esagg.vary(esagg.load_system(arguments.system, own_model=True), **single_assumptions(arguments))
+    system = esagg.vary(esagg.load_system(arguments.system), **single_assumptions(arguments))
     is_network, was_reduced = isinstance(system, PypsaNetwork), bool(maps_in(system))
     full, *assumed = origin_of(Path(arguments.system)) if was_reduced else [arguments.system]
     if arguments.maps is not None:

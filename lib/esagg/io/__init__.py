@@ -1,7 +1,7 @@
 """Files in and out, and PyPSA."""
 
 from esagg.io._pypsa._balances import LOST_LOAD
-from esagg.io._pypsa._files import holds_network, network_at, read_network, write_network
+from esagg.io._pypsa._files import holds_network, network_at, read_network, system_files, write_network
 from esagg.io._pypsa._from_pypsa import from_pypsa
 from esagg.io._pypsa._linking import pypsa_constraints
 from esagg.io._pypsa._network_axes import ELECTRIC
@@ -13,6 +13,7 @@ from esagg.io._reading._series import read_series
 from esagg.io._reading._tables import read_table, unguarded, write_table
 from esagg.io._stored._folder import replacing_system, write_folder
 from esagg.io._stored._maps import map_from_record, map_record, read_map, write_map
+from esagg.io._stored._units import read_quantities
 from esagg.io._stored._version import FORMAT, check_format
 from esagg.io._systems import files_read_in, read_system, stored_translation, write_system
 

@@ -35,7 +35,7 @@ def holds_network(path: FilePath) -> bool:
 
     source = Path(path)
     if source.is_dir():
-        return (source / "buses.csv").is_file() and not _holds_system(source)
+        return (source / "buses.csv").is_file() and not system_files(source)
     try:
         if source.suffix == ".h5":
             return source.is_file()
@@ -56,11 +56,13 @@ def network_at(path: FilePath) -> Path | None:
     source = Path(path)
     if holds_network(source):
         return source
-    return source / NETWORK_FILE if (source / NETWORK_FILE).is_file() and not _holds_system(source) else None
+    return source / NETWORK_FILE if (source / NETWORK_FILE).is_file() and not system_files(source) else None
 
 
-def _holds_system(folder: Path) -> bool:
-    return any(folder.glob("[Dd]emand*.*"))
+def system_files(folder: Path) -> list[str]:
+    """Those that make a folder a system's, even if it holds a network too. PyPSA's own folders have no demand."""
+    found = [path.name for path in folder.glob("[Gg]enerators.*") if path.suffix != ".old"]
+    return found * any(folder.glob("[Dd]emand*.*"))
 
 
 def read_network(path: FilePath) -> Any:

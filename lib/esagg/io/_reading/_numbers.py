@@ -153,5 +153,5 @@ def no_number(where: str, cell: str, column: str, mark: str) -> InputError:
     elif re.match(r"[-+]?[\d.,]+ ?[^\d.,]|[$£]", cell):
         way_out = "Write numbers without units."
     else:
-        return InputError(f"{what} is no number. Correct it.", f"missing={cell[:40]!r} if it stands for a blank")
+        return InputError(f"{what} is no number.", f"missing={cell[:40]!r} if it stands for a blank, or else correct it")
     return InputError(f"{what} is no number. {way_out}")

@@ -27,7 +27,7 @@ def check_file_names(folder: Path, files: Mapping[str, Path], suffixes: Iterable
     present = {*files, *["system"] * (folder / "system.toml").exists()}
     absent = [part for part in (*KINDS, "availability", "inflow", "system") if part not in present]
     for path in sorted({*folder.iterdir()} - {*files.values()}):
-        stem = re.split(r"[ .]|(?<!storage)_", path.name.lower())[0]
+        stem = re.split(r"\.|(?<=availability)_", path.name.lower())[0]
         for part in get_close_matches(_OTHER_FILES.get(stem, stem), absent, 1, 0.85):
             if ".toml" in path.name.lower() if part == "system" else path.suffix.lower() in suffixes:
                 own = "system.toml" if part == "system" else f"{part}{path.suffix}"
@@ -35,8 +35,9 @@ def check_file_names(folder: Path, files: Mapping[str, Path], suffixes: Iterable
 
 
 def check_columns(tables: Mapping[str, pd.DataFrame], system: System, files: Mapping[str, Path]) -> None:
+    with_series = [*system.availability.indexes["generator"], *system.inflow.indexes["store"]]
     for kind, table in tables.items():
-        has_series = table["name"].isin([*system.availability.indexes["generator"], *system.inflow.indexes["store"]])
+        has_series = getattr(system, kind).index.isin(with_series)
         for name in table.columns.difference(["name", *COLUMNS[kind]]):
             what = f"{files[kind]}: the column {name!r}"
             meant = lookalike(name, table[name], [*_NOT_MODELLED, "capacity_credit"])

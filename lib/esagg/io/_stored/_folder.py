@@ -14,9 +14,9 @@ import tomli_w
 import xarray as xr
 from shapely.errors import GEOSException
 
-from esagg._common import WRITTEN, as_read, file_stem, listing, replacing_files
+from esagg._common import WRITTEN, as_read, file_stem, listing, read_record, replacing_files
 from esagg.errors import InputError
-from esagg.io._reading._limits import check_limit
+from esagg.io._reading._limits import check_limit, reading
 from esagg.io._reading._tables import check_storable, write_table
 from esagg.io._stored import _by_hand
 from esagg.io._stored._folder_options import FolderReader, check_provenance, read_settings
@@ -87,9 +87,14 @@ def read_folder(folder: Path) -> System:
             raise InputError(
                 f"{files[part]}: {cause}" if part in files else f"{folder}: {error}", error.option
             ) from None
-    if not reader.is_stored:
-        _by_hand.check_file_names(folder, files, _SUFFIXES)
+    # What esagg wrote is judged as it was given in Python, until columns or plants are added to it.
+    record = read_record(folder)
+    written = {kind: record[files[kind].name] for kind in tables if files[kind].name in record}
+    is_edited = any(files[kind].stat().st_size != entry["bytes"] for kind, entry in written.items())
+    if is_edited or not reader.is_stored:
         _by_hand.check_columns(tables, system, files)
+    if not reader.is_stored or len(system.generators) >= written.get("generators", {}).get("lines", np.inf):
+        _by_hand.check_file_names(folder, files, _SUFFIXES)
         _by_hand.check_settings(settings, tables["generators"], toml)
         _by_hand.check_system(system, folder, files)
     return system
@@ -120,17 +125,19 @@ def files_of_system(folder: Path) -> list[Path]:
     return [*tables.values(), *(path for each in others for path in folder.glob(each))] * ("generators" in tables)
 
 
+def _part_of(path: Path) -> str:
+    """The part of a system that a file holds by its name, or ""."""
+    part, joint, carrier = path.stem.partition("_")
+    is_part = part.lower() in (("demand",) if joint else (*_TABLES, "demand", *_PROFILES))
+    return part.lower() + joint + carrier if is_part and path.suffix.lower() in _SUFFIXES and not path.is_dir() else ""
+
+
 def _tables_in(folder: Path) -> dict[str, Path]:
     """The file of each part of the system. Of several, the CSV file counts, since that is what gets written."""
     found: dict[str, list[Path]] = {}
-    try:
-        paths = sorted(path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES and not path.is_dir())
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}. Check the path.") from error
-    for path in paths:
-        part, joint, carrier = path.stem.partition("_")
-        if part.lower() in (("demand",) if joint else (*KINDS, "demand", *_PROFILES, "steps")):
-            found.setdefault(part.lower() + joint + carrier, []).append(path)
+    with reading(folder):
+        for path in sorted(filter(_part_of, folder.iterdir())):
+            found.setdefault(_part_of(path), []).append(path)
     files = {}
     for part, paths in found.items():
         chosen = [path for path in paths if path.name == f"{part}.csv"] or paths
@@ -142,9 +149,8 @@ def _tables_in(folder: Path) -> dict[str, Path]:
 
 def _check_newest(folder: Path, files: dict[str, Path]) -> None:
     """The user may have edited a workbook, and forgotten to save it as the CSV file that is read."""
-    for path in folder.iterdir():
-        read = files.get(path.stem.lower(), path)
-        if path.suffix.lower() in _SUFFIXES and path.is_file() and path.stat().st_mtime > read.stat().st_mtime + 60:
+    for path in filter(_part_of, folder.iterdir()):
+        if path.stat().st_mtime > (read := files[_part_of(path)]).stat().st_mtime + 60:
             raise InputError(f"{path} is newer than {read.name}, which would be read in its place. Keep one.")
 
 
@@ -176,12 +182,10 @@ def replacing_system(
     def read_with(written: Collection[str]) -> Iterator[str]:
         for pattern in (*_POLYGON_FILES, "maps/[0-9]*.json", _PEAK_FACTORS):
             yield from (path.relative_to(folder).as_posix() for path in folder.glob(pattern))
-        for path in folder.iterdir():
-            part, joint, carrier = path.stem.partition("_")
-            own = f"{part.lower()}{joint}{carrier}.csv"  # It is read in place of any other form.
-            is_part = part.lower() in (("demand",) if joint else (*KINDS, "demand", *_PROFILES, "steps"))
-            is_used = not joint or path.name == own or as_read(unquote(carrier)) in map(as_read, system.carriers)
-            if is_part and is_used and path.suffix.lower() in _SUFFIXES and path.is_file() and own not in written:
+        for path in filter(_part_of, folder.iterdir()):
+            own = f"{_part_of(path)}.csv"  # It is read in place of any other form.
+            carrier = as_read(unquote(path.stem.partition("_")[2]))
+            if own not in written and (path.name == own or carrier in ("", *map(as_read, system.carriers))):
                 yield path.name
 
     tables = [f"{part}.csv" for part in (*KINDS, *_PROFILES) if getattr(system, part).size]
