@@ -178,6 +178,7 @@ def test_a_reduced_network_is_its_own_model_and_no_result_replaces_it(capsys):
     assert command("solve town.nc --out small") == 2
     assert "belongs to another result" in capsys.readouterr().err
     put("other/generators.csv")
+    put("other/demand.csv")
     assert command("reduce town.nc --days 1 --out other") == 2
 
 

@@ -27,11 +27,11 @@ def find_gaps(frame: pd.DataFrame) -> pd.DataFrame:
     """One row for each run of missing values or rows: its `column`, its `first` and `last` time, and its `steps`."""
     if not isinstance(frame.index, pd.DatetimeIndex) or not frame.index.is_unique:
         raise InputError("find_gaps needs a frame with one row for each time stamp, as read_series gives it.")
-    frame = _on_even_steps(frame.sort_index(), "The frame")
+    missing = _on_even_steps(frame.sort_index(), "The frame").isna()
     gaps = [
-        (name, frame.index[first], frame.index[stop - 1], stop - first)
-        for name, values in frame.items()
-        for first, stop in runs_of(values.isna().to_numpy())
+        (name, *missing.index[[first, stop - 1]], stop - first)
+        for name in missing
+        for first, stop in runs_of(missing[name].values)
     ]
     return pd.DataFrame(gaps, columns=["column", "first", "last", "steps"])
 

@@ -138,8 +138,7 @@ def _anchor(sheet: Sheet) -> tuple[int, bool]:
     stamps, numbers = Counter[int](), Counter[int]()
     for row in sample:
         for position in {*range(min(len(row), LEADING)), len(row) - 1} - set(range(skipped)):
-            cell = row[position]
-            if len(cell) > 5 and is_stamp(cell):
+            if is_stamp(cell := row[position]):
                 stamps[position] += 1
             elif COUNTER.fullmatch(cell) or is_number(cell):
                 numbers[position] += 1

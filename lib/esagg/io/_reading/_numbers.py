@@ -109,17 +109,26 @@ def decimal_mark(blocks: Iterable[pa.Array], where: Where, delimiter: str = "", 
     return "."
 
 
+def translated(cells: pa.Array, old: bytes, new: bytes) -> pa.Array:
+    """With each of these ASCII characters replaced, far sooner than Arrow does it."""
+    *others, letters = cells.buffers()
+    letters = pa.py_buffer(bytes(letters).translate(bytes.maketrans(old, new)))
+    return pa.Array.from_buffers(TEXT, len(cells), [*others, letters])
+
+
 def to_numbers(
     cells: pa.Array, mark: str, blanks: Collection[str], missing: Collection[str | float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The double nearest to each cell, and whether it is no number. `blanks` and the user's `missing` give NaN."""
-    try:
-        values = np.array(cells.cast("float64")) if mark == "." else None
-    except pa.ArrowInvalid:
-        values = None
     unreadable = np.zeros(len(cells), bool)
-    if values is None or not np.isfinite(values).all():
-        # Arrow reads plain numbers in bulk. The others are read one by one, and each only once.
+    try:
+        pointed = cells if mark == "." else translated(cells, b".,", b"?.")
+        numbers = pc.if_else(pc.equal(cells, ""), None, pointed).cast("f8")
+        if not np.all(pc.is_finite(numbers).drop_null()):
+            raise pa.ArrowInvalid
+        values = np.array(numbers)
+    except pa.ArrowInvalid:
+        # Arrow still reads the plain ones in bulk. The others are read one by one, each once.
         other = _OTHER[mark]
         form = rf"^-?(\d{{1,99}}|[1-9]\d?\d?([{other}]\d\d\d){{1,9}})([{mark}]\d+)?([eE][-+]?\d\d?)?$"
         values, plain = np.empty(len(cells)), np.array(pc.match_substring_regex(cells, form))
@@ -153,5 +162,7 @@ def no_number(where: str, cell: str, column: str, mark: str) -> InputError:
     elif re.match(r"[-+]?[\d.,]+ ?[^\d.,]|[$£]", cell):
         way_out = "Write numbers without units."
     else:
-        return InputError(f"{what} is no number.", f"missing={cell[:40]!r} if it stands for a blank, or else correct it")
+        return InputError(
+            f"{what} is no number.", f"missing={cell[:40]!r} if it stands for a blank, or else correct it"
+        )
     return InputError(f"{what} is no number. {way_out}")

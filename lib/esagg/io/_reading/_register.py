@@ -27,8 +27,8 @@ def read_register(path: FilePath) -> pd.DataFrame:
         register[column] = pd.to_numeric(found.iloc[:, 0]).to_numpy(float)
     if register.empty:
         raise InputError(f"{path} lists no turbine.")
-    negative = (register[["hub_m", "rotor_m"]] < 0).any(axis=1)
-    wrong = ~(register["power_kw"] >= 0) | negative | np.isinf(register).any(axis=1)
+    is_negative = register.iloc[:, :3].lt(0).any(axis=1)
+    wrong = register["power_kw"].isna() | is_negative | np.isinf(register).any(axis=1)
     if wrong.any():
         raise InputError(
             f"{path}: turbine {listing(register.index[wrong])} has no power, or a negative or infinite figure."

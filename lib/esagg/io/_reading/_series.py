@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
-from esagg._common import FilePath, listing, respellings
+from esagg._common import FilePath, as_read, listing, respellings
 from esagg.errors import InputError
 from esagg.io._reading._adjust import adjusted
 from esagg.io._reading._clock import HOUR, NO_TIME, apply_conventions, conclusion, shown, usual_step, utc_times
@@ -28,7 +29,7 @@ Runs = dict[str | None, pd.DataFrame]  # the series of each scenario, or all of 
 
 _SENTINELS = (-99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, 9999, 99999)
 _DECLARED_MISSING = r"(?i)(?:missing|no.?data|fill.?value|fehl).*?(?<![\d.])(-?99+(?:\.\d+)?)(?!\d)"
-_CELLS_AT_A_TIME = 100_000
+_CELLS_AT_A_TIME = 50_000
 
 
 def read_series(
@@ -137,7 +138,7 @@ def _values(layout: Layout, columns: list[int], options: Options) -> tuple[np.nd
     """Row by column, and the columns among them that hold text in place of numbers."""
     rows = layout.rows
     if not columns:
-        raise InputError(f"{rows.path} has times but no column of values.", "delimiter= if that was misread")
+        raise InputError(f"{rows.path} has times but no column of values.")
     missing = [*options.missing, *layout.publisher.missing, *map(float, re.findall(_DECLARED_MISSING, layout.title))]
     length = _CELLS_AT_A_TIME // len(columns) + 1
     parts = [slice(start, start + length) for start in range(0, len(rows), length)]
@@ -166,8 +167,7 @@ def _units(layout: Layout, columns: np.ndarray, text: list[int]) -> dict[str, st
     if not names:
         raise InputError(f"{rows.path} has no column of numbers: its first row is {rows.line(0)[:80]!r}.")
     if not any(layout.header):
-        stem = Path(rows.path).stem
-        names = [stem] if len(names) == 1 else [f"{stem} {number}" for number in range(1, len(names) + 1)]
+        names = [Path(rows.path).stem + f" {at + 1}" * (len(names) > 1) for at in range(len(names))]
     _check_distinct(names, rows.path)
     stated = [rows.column(at).unique() for at in text if re.search("(?i)(units?|einheit)$", layout.header[at])]
     for_all = " or ".join(stated[0].to_pylist()) if stated else ""
@@ -176,7 +176,7 @@ def _units(layout: Layout, columns: np.ndarray, text: list[int]) -> dict[str, st
 
 
 def _check_distinct(names: list[str], path: FilePath) -> None:
-    if twins := [*pd.Index(names)[pd.Index(names).duplicated()], *respellings(names)]:
+    if twins := [name for name, count in Counter(map(as_read, names)).items() if count > 1]:
         raise InputError(f"{path}: the column {listing(twins)} comes twice, in one spelling or two that read the same.")
 
 

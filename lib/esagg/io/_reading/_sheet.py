@@ -25,6 +25,7 @@ from esagg.io._reading._workbook import ROWS, read_parquet, read_workbook
 _SAMPLE = 30  # lines, spread over the file
 _LARGE = 15_000_000  # bytes, from which a file is measured before it is loaded
 _COPIES = 4  # of a file in memory: as text, as lines, and as cells before and after trimming
+_BYTES_A_CELL = 24  # for its place in those copies
 _NO_TABLE = {
     rb"\x1f\x8b|7z\xbc\xaf": "an archive. Unpack it first",
     rb"%PDF-": "a PDF. Download the data as CSV or xlsx",
@@ -97,7 +98,8 @@ def open_sheet(path: FilePath, options: Options, sees_errors: bool = False) -> S
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             sheet = _sheet(path, *read_workbook(path, options, sees_errors))
         else:
-            with reading(path, _COPIES * Path(path).stat().st_size):
+            density = len(re.findall(rb"[,;|\s]+", start)) / (len(start) + 1)  # cells for each byte
+            with reading(path, Path(path).stat().st_size * (_COPIES + density * _BYTES_A_CELL)):
                 text, encoding = decoded(Path(path).read_bytes(), path, options.encoding)
             sheet = replace(_of_text(text, path, options), encoding=encoding)
         if sheet.widths.max() == 1 and re.search("[^\\d.],|[;\t]|:.*,", sheet.line(len(sheet) // 2)):
@@ -141,7 +143,7 @@ def decoded(content: bytes, path: FilePath, encoding: str | None = None) -> tupl
 
 
 def _of_text(text: str, path: FilePath, options: Options) -> Sheet:
-    text = table_of_epw(table_of_report(text, path, options.sheet), path)
+    text = table_of_epw(table_of_report(text, path, options.sheet), path) + "\n"
     if declared := re.match(r'(?i)"?sep=([,;\t|])"?[,;\t]*(?=\n)', text):
         text = text[declared.end() :]
     # Lines are sampled by position, since splitting them all would take as long as reading them.
@@ -153,12 +155,14 @@ def _of_text(text: str, path: FilePath, options: Options) -> Sheet:
         gap = " {2,}" if "  " in "".join(sample[len(sample) // 2 :][:1]) else " +"
         text, delimiter = re.sub(gap, "\t", re.sub("(?m)^ +| +$", "", text)), "\t"
     check_limit("columns", text.count(delimiter, 0, text.find("\n")), path)
-    if '"' in text and _needs_quotes(text, delimiter):
-        rows, numbers = _quoted_rows(text, delimiter, path)
-    else:
-        lines = pc.split_pattern(pa.array([text.replace('"', "")], TEXT), "\n").values
-        rows, numbers = pc.split_pattern(lines, delimiter), None
-    return replace(_sheet(path, rows, options.decimal, numbers), delimiter=delimiter)
+    # csv reads the lines up to the last quote that is needed. Arrow splits the others far sooner.
+    end = text.find("\n", text.rfind('"')) + 1 if _needs_quotes(text, delimiter) else 0
+    quoted, lines = _quoted_rows(text[:end], delimiter, path)
+    plain = pc.split_pattern(pa.array([text[end:].replace('"', "")], TEXT), "\n").values
+    rows = pa.concat_arrays([quoted, pc.split_pattern(plain, delimiter).cast(ROWS)])
+    lines = np.r_[lines[:-1], lines[-1] + np.arange(len(plain))]
+    decimal = options.decimal or "." * (delimiter == "," and not end)
+    return replace(_sheet(path, rows, decimal, lines), delimiter=delimiter)
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -183,15 +187,15 @@ def _delimiter(sample: list[str]) -> str:
 
 
 def _needs_quotes(text: str, delimiter: str) -> bool:
-    """Some programs quote every stamp or every field. Without those quotes, Arrow splits the lines far sooner."""
-    cells = f"\n{text}\n".replace(delimiter, "\n")
+    """Some programs quote every stamp or every field, though none has a delimiter in it."""
+    cells = "\n" + text[: text.rfind('"') + 2].replace(delimiter, "\n")
     quoted = cells.split('"')[1::2]
     return "\n" in "".join(quoted) or not cells.count('\n"') == cells.count('"\n') == len(quoted)
 
 
 def _quoted_rows(text: str, delimiter: str, path: FilePath) -> tuple[pa.Array, np.ndarray]:
-    """The rows, and the first line of each."""
-    reader = csv.reader(io.StringIO(f"{text}\nend"), delimiter=delimiter, skipinitialspace=True)
+    """The rows, and the first line of each and of what follows."""
+    reader = csv.reader(io.StringIO(f"{text}end"), delimiter=delimiter, skipinitialspace=True)
     parts, ends = [], [0]
     rows = (ends.append(reader.line_num) or row or [""] for row in reader)  # type: ignore[func-returns-value]
     # An open quote swallows the line that was added, or makes its field too long before that.
@@ -199,7 +203,7 @@ def _quoted_rows(text: str, delimiter: str, path: FilePath) -> tuple[pa.Array, n
         while part := list(islice(rows, 1000)):
             parts.append(pa.array(part, ROWS))
         if ends.pop() == ends[-1] + 1:
-            return pa.concat_arrays(parts)[:-1], np.array(ends[:-1]) + 1
+            return pa.concat_arrays(parts)[:-1], np.array(ends) + 1
     raise InputError(f"{path}, line {ends[-1] + 1}: a quote is opened and never closed. Close it, or remove it.")
 
 

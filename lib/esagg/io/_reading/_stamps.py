@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from esagg.errors import InputError
-from esagg.io._reading._numbers import Where, is_number
+from esagg.io._reading._numbers import Where, is_number, translated
 from esagg.io._reading._zones import ABBREVIATIONS, TWO_MEANINGS
 
 Matcher = Callable[[str], re.Match[str] | None]
@@ -38,6 +38,7 @@ _MONTHS = (
     "december dezember decembre diciembre dicembre dezembro desember",
 )
 _WORD = r"[^\W\d_]{3,}"
+_FIELD = re.compile(rf"\d+|{_WORD}")
 _YEAR_FIRST = rf"\d{{4}}[-/.年] ?(?:\d\d?|{_WORD}\.?)[-/.月] ?\d\d?[.日]?|\d{{8}}"
 _DATE = (
     rf"{_YEAR_FIRST}|\d\d?(?P<mark>[-/.]) ?\d\d?(?P=mark) ?\d\d(?:\d\d)?\.?"
@@ -66,7 +67,6 @@ _TIMES = [re.compile(f"(?i){clock}{_ZONE}") for clock in (_CLOCK, _PACKED_CLOCK)
 # Of dates with spaces between their fields, and m3 for a month's name.
 _FORMATS = ("%Y %m %d", "%Y%m%d", "%d m%m %Y", "m%m %d %Y", "%d m%m %y", "%Y m%m %d")
 _ORDERS = {"day": ("%d %m %Y", "%d %m %y"), "month": ("%m %d %Y", "%m %d %y"), "year": ("%y %m %d",)}
-_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 @dataclass
@@ -98,14 +98,12 @@ class Stamps:
 
 
 def minutes_as_time(minutes: np.ndarray) -> np.ndarray:
-    return np.round(minutes * 60).astype(np.int64) * np.timedelta64(10**6, "us")
+    return np.round(minutes * 60).astype("m8[s]")
 
 
 def shapes_of(cells: pa.Array) -> tuple[np.ndarray, list[str]]:
     """Each cell's shape, which has 0 for every digit, as a position in the few shapes that there are."""
-    *others, letters = cells.buffers()
-    zeros = pa.py_buffer(bytes(letters).translate(_TO_ZERO))
-    return distinct(pa.Array.from_buffers(cells.type, len(cells), [*others, zeros]))
+    return distinct(translated(cells, b"123456789", b"000000000"))
 
 
 def distinct(cells: pa.Array) -> tuple[np.ndarray, list[str]]:
@@ -202,17 +200,16 @@ def _part(cells: pa.Array, matcher: Matcher, group: str) -> tuple[np.ndarray, li
 def read_stamps(cells: pa.Array, where: Where, dayfirst: bool | None, usual: bool | None = None) -> Stamps:
     """`usual` stands for `dayfirst` where the dates could be read both ways."""
     positions, texts = _part(cells, stamp_shape, "date")
-    fields = [" ".join(re.findall(rf"\d+|{_WORD}", text)) for text in texts]
-    fields = [re.sub(_WORD, lambda name: f"m{_month(name[0])}", each) for each in fields]
-    readings = {}
+    fields = [" ".join(each if each.isdigit() else f"m{_month(each)}" for each in _FIELD.findall(day)) for day in texts]
+    readings, parsed = {}, cache(partial(_parsed, fields))
     for first in _ORDERS if dayfirst is None else ["day" if dayfirst else "month"]:
         dates = np.full(len(texts), np.datetime64("NaT", "us"))
         for form in (*_FORMATS, *_ORDERS[first]):
             if np.isnat(dates[1:]).any():
-                dates = np.fmin(dates, _parsed(fields, form))
+                dates = np.fmin(dates, parsed(form))
         readings[first] = dates[positions]
     # Dates with dots have the day first wherever that fits.
-    usual = usual if any(re.match(r"\d\d?[-/]", text) for text in texts) else True
+    usual = usual if re.search(r"(?m)^\d\d?[-/]", "\n".join(texts)) else True
     return read_clocks(_settled(readings, cells, where, usual), cells, where, stamp_shape)
 
 

@@ -187,14 +187,12 @@ def chosen_columns(names: Collection[str], wanted: Sequence[str] | Mapping[str, 
     """The columns whose names are, or start with, those wanted, and the name that each is to have."""
     chosen = {}
     for name in wanted:
-        found = (
-            [each for each in names if each == name]
-            or [each for each in names if as_read(each) == as_read(name)]
-            or [each for each in names if as_read(each).lower().startswith(as_read(name).lower())]
-        )
+        found = [each for each in names if as_read(each) == as_read(name)] or [
+            each for each in names if as_read(each).lower().startswith(as_read(name).lower())
+        ]
         if not found:
             raise InputError(f"{path}: the column {name!r} is not there. {suggestion(name, names)}")
         if len(found) > 1:
             raise InputError(f"{path}: the column {name!r} is the start of {listing(found)}. Write more of it.")
-        chosen[name] = found[0], wanted[name] if isinstance(wanted, Mapping) else found[0]
-    return dict(chosen.values())
+        chosen[found[0]] = wanted[name] if isinstance(wanted, Mapping) else found[0]
+    return chosen

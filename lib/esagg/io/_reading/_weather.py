@@ -8,10 +8,10 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 
-from esagg._common import FilePath, check_choice, listing
+from esagg._common import FilePath, listing
 from esagg.buildings import span
 from esagg.errors import InputError
-from esagg.io._reading._options import OPTIONS, Options
+from esagg.io._reading._options import Options
 from esagg.io._reading._publishers import TYPICAL_YEAR, is_epw
 from esagg.io._reading._series import SeriesFile, read_file
 from esagg.io._reading._times import ONE_YEAR
@@ -30,8 +30,6 @@ def read_weather(path: FilePath, time: pd.DatetimeIndex | None = None, **options
             and hour; by default on 2019.
         options: Those of `esagg.read_series`.
     """
-    for name in options:
-        check_choice("option", name, OPTIONS)
     return weather_of(path, time, Options(**options))
 
 
