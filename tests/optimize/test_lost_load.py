@@ -30,8 +30,8 @@ def test_the_reserve_is_for_the_full_systems_peak_whenever_it_is_set(form, tmp_p
     assert esagg.read_system(tmp_path / form) == doubled
 
 
-def test_a_reduced_system_that_does_not_know_the_peaks_says_so():
-    with pytest.warns(UserWarning, match="does not know its full system's peaks"):
+def test_a_reduced_system_that_does_not_know_the_peaks_is_refused_a_reserve():
+    with pytest.raises(esagg.InputError, match="does not know its full system's peaks"):
         esagg.solve(on_one_day(one_town(PEAKY)).replace(peak_factors=None, reserve_margin=0.1))
 
 

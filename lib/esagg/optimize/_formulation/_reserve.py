@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from typing import Any
-from warnings import warn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from esagg.errors import InputError
 from esagg.optimize._formulation._terms import Terms, add_constraint, add_variable, grouped
 from esagg.system import ELECTRICITY, System
 
@@ -33,7 +33,10 @@ def add_reserve(model: Any, system: System, in_year: Sequence[System], added: xr
     if system.reserve_margin is None:
         return
     if not system.peak_factors and (not time.chronological or time.loss_hours is not None):
-        warn("This system does not know its full system's peaks, so the reserve is for its own.", stacklevel=2)
+        raise InputError(
+            "This system does not know its full system's peaks, so its reserve would be too small. Reduce the full "
+            "system again, or give peak_factors: 1 for each region whose peak is in the steps that it has."
+        )
     table, firm, lines = system.components, firm_power(system), system.lines[system.lines["carrier"] == ELECTRICITY]
     years, regions = pd.RangeIndex(len(in_year), name="year"), pd.RangeIndex(len(system.regions), name="region")
     at_home = (table["existing"] * firm).groupby(table["region"]).sum().reindex(system.regions, fill_value=0.0)
