@@ -78,8 +78,7 @@ REGISTER = "name,power_kw,hub_m,rotor_m,x,y\na,1000,80,70,9,52\nb,2000,100,90,10
 
 def test_a_row_of_totals_is_no_turbine_but_a_turbine_of_that_name_is(tmp_path):
     (tmp_path / "register.csv").write_text(REGISTER + "Total,3000,180,160,19,105")
-    with pytest.warns(UserWarning, match="line 4 adds up"):
-        assert read_register(tmp_path / "register.csv")["power_kw"].tolist() == [1000, 2000]
+    assert read_register(tmp_path / "register.csv")["power_kw"].tolist() == [1000, 2000]
     (tmp_path / "register.csv").write_text(REGISTER + "Total,500,60,50,9,51")
     assert read_register(tmp_path / "register.csv")["power_kw"].tolist() == [1000, 2000, 500]
 

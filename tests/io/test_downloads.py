@@ -146,3 +146,18 @@ def test_the_sun_shows_a_clock_that_is_wrong(saved):
     with pytest.raises(esagg.InputError, match=r"-1\.0 h from noon.*timezone="):
         read_weather(path := saved(*epw(1, 0)))
     np.testing.assert_array_equal(read_weather(path, timezone="UTC"), WEATHER)
+
+
+@pytest.mark.parametrize(
+    "place", ["latitude,longitude\n52.5,15.0\n", "Longitude: 345.0 W", "latitude/longitude: 52, 15"]
+)
+def test_another_number_is_not_taken_for_the_longitude(saved, place):
+    rows = [f"{time:%FT%R},{row.temperature},{row.irradiance},99999" for time, row in WEATHER[:720].iterrows()]
+    path = saved(f"{place}\ntime,temperature_2m (°C),shortwave_radiation (W/m²),ceiling", rows)
+    np.testing.assert_array_equal(read_weather(path), WEATHER[:720])
+
+
+@pytest.mark.parametrize("header", ["temperature [°F],ghi", "temp_K,ghi", "temp,GHI [J/cm2]", "temp,ghi (kW/m2)"])
+def test_weather_in_another_unit_is_refused(saved, header):
+    with pytest.raises(esagg.InputError, match="It must be in"):
+        read_weather(saved(f"time,{header}", ["2030-01-01 00:00,41,1", "2030-01-01 01:00,41,1"]))

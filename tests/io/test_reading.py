@@ -154,6 +154,8 @@ def test_the_table_is_found_among_titles_and_notes(read, text):
 
 def test_names_come_from_several_rows_or_from_the_file(read):
     assert read(f",DE,\ntime,pv,pv\n{BODY}".replace("DE,", "DE,FR")).columns.tolist() == ["DE pv", "FR pv"]
+    levels = "region,DE,DE,FR\ntech,w,s,w\ntime,,,\n2030-01-01,1,2,3\n"
+    assert read(levels).columns.tolist() == ["DE w", "DE s", "FR w"]
     assert read(f"time,1,02\n{BODY}").columns.tolist() == ["1", "02"]
     assert read(f"time,MW,hour\n{BODY}").columns.tolist() == ["MW", "hour"]
     assert read(BODY).columns.tolist() == ["load 1", "load 2"]
@@ -411,6 +413,9 @@ def test_doubtful_values_and_repeats_are_named(read):
             read(text.replace("-999", mark))
     assert read(text, missing=-999)["a"].isna().tolist() == [False, False, True]
     assert read(text, missing="")["a"].min() == read(text.replace(",3,", ",-700,"))["a"].min() == -999
+    with pytest.raises(esagg.InputError, match="holds -999"):
+        read(text, missing="fault")
+    assert read("No missing data; uptime 99.9 %\n" + text.replace("-999", "99.9"))["a"].max() == 99.9
     assert read(text, columns=["b"])["b"].tolist() == [2, 4, 5]
     with pytest.warns(UserWarning, match="2 such repeats"):
         assert len(read(f"time,a,b\n{BODY}{BODY}")) == 2

@@ -157,6 +157,7 @@ def series(header, *rows, step="h"):
         ("capital_cost,Capacity credit [%]\ngas,a,gas,1,90%", "capacity_credit", 0.9),
         ("capital_cost,max_capacity,marginal_cost\ngas,a,gas,1,NA,-", "max_capacity", np.inf),
         ("capital_cost,marginal_cost,variable_cost\ngas,a,gas,1,5,7", "variable_cost", 7),
+        ("capital_cost,VOM_note,cycle_life,nox_emissions,unit\ngas,a,gas,1,5,6,7,C", "VOM_note", 5),
         ("capital_cost,existing,existing [GW]\ngas,a,gas,1,5,7", "existing", 5),
         ("capital_cost,hub_height [m],cost_year,efficiency,co2_source\ngas,a,gas,1,80,2020,0.4,DEA", "cost_year", 2020),
     ],
@@ -210,6 +211,13 @@ WIND = "capital_cost\nwind 1,a,wind,1\nwind 2,a,wind,1"
         ({"availability_csv": series("gas,x", "off,1", "off,1")}, "'gas' holds text"),
         ({"availability_csv": series("gas [MW]", 1, 0)}, r"'gas \[MW\]' is in 'MW'"),
         ({"demand_csv": series("a,Total", "1,1", "2,2")}, "'Total' of the demand would be a region"),
+        ({"demand_csv": "Demand in GW\n" + series("a", 1, 2)}, "states 'GW' outside its headings"),
+        ({"demand_csv": series("a [GW]", 1, 2), "system_toml": "[reading]\nscale = 1.1"}, "calls for scale=1000"),
+        ({"generators": "capital_cost,marginal_cost,VOM\ngas,a,gas,1,,5"}, "'VOM' would do nothing"),
+        ({"generators": "capital_cost,carrier\ngas,a,gas,1,wind"}, "nothing uses the carrier 'wind'"),
+        ({"generators": "capital_cost\ngas,a,gas,1\n#old,a,coal,1"}, "a name or a comment"),
+        ({"generators_csv": "name;region;technology;capital_cost;v\ng;a;g;60.000;1.2"}, "'60.000' is ambiguous"),
+        ({"capacity_factors_csv": series("gas", 1, 0)}, "Name it availability.csv"),
         ({"demand_2018_csv": series("a", 1, 2)}, "demand for '2018', but no component"),
         ({"system_toml": "co2_limit = 0"}, "co2_limit acts on nothing"),
         ({"system_toml": "format = 1\nco2_price = 80"}, "co2_price acts on nothing"),
@@ -259,7 +267,7 @@ def test_a_folders_clock_does_not_overrule_a_file_that_names_its_own(folder):
 def test_a_system_that_esagg_wrote_opens_as_it_was_whatever_its_names(tmp_path):
     demand = pd.DataFrame({"GW": [9999.0, 1], "north [kW]": [1.0, 2], "idle (MW)": [1.0, 2]}, stamps(2))
     plants = table(plant("w 5 MW", "GW", technology="wind"), plant("x", "north [kW]", technology="wind"))
-    plants = plants.assign(marginal_cost=1.0, variable_cost=2.0, unit="kW")
+    plants = plants.assign(marginal_cost=1.0, variable_cost=2.0, unit="kW", **{"Capacity Credit": 0.5})
     availability = pd.DataFrame({"w 5 MW": [1.0, 0.5]}, stamps(2))
     system = esagg.System(
         demand=demand, generators=plants, availability=availability, co2_price=9, provenance={"co2_price": "a guess"}
@@ -276,6 +284,9 @@ def test_what_is_added_to_such_a_folder_is_checked_as_if_made_by_hand(tmp_path):
     assert set(esagg.read_system(tmp_path).generators["capital_cost"]) == {7}
     written.assign(min_capacity=5).to_csv(path, index=False)
     with pytest.raises(esagg.InputError, match="'min_capacity' would do nothing"):
+        esagg.read_system(tmp_path)
+    written.assign(variable_cost=5).to_csv(path, index=False)
+    with pytest.raises(esagg.InputError, match="Did you mean 'marginal_cost'"):
         esagg.read_system(tmp_path)
     pd.concat([written, written[1:].assign(name="w3")]).to_csv(path, index=False)
     with pytest.raises(esagg.InputError, match="no column for 'w2', 'w3'"):

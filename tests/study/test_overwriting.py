@@ -20,6 +20,7 @@ from esagg import study
 from esagg.cli import main
 from esagg.io.buildings import read_portfolio, write_portfolio
 from esagg.study import _execute, _origin, _sweep
+from esagg.study._origin import origin
 from synthetic import one_town, plant, random_system, table
 
 pytestmark = [
@@ -177,6 +178,11 @@ def test_a_reduced_network_is_its_own_model_and_no_result_replaces_it(capsys):
     assert set(contents("small")) == {"network.nc", "reduction.json", "written.json"}
     assert command("solve town.nc --out small") == 2
     assert "belongs to another result" in capsys.readouterr().err
+    assert (command("reduce town.nc --days 1 --out one.nc"), Path("one.nc").is_file()) == (0, True)
+    esagg.write_system(one_town(), "translation")  # as earlier versions wrote beside the network
+    for name in ("demand.csv", "generators.csv"):
+        shutil.copy(f"translation/{name}", "small")
+    assert (len(esagg.load_system("small").snapshots), len(esagg.read_system("small").timeline)) == (24, 4)
     put("other/generators.csv")
     put("other/demand.csv")
     assert command("reduce town.nc --days 1 --out other") == 2
@@ -507,3 +513,15 @@ def test_a_file_is_handed_over_only_on_the_same_system_and_library(what):
     assert is_taken()
     (CHANGES | {"system": lambda: None, "edit": lambda: put("runs/latest/handover/map.json")})[what]()
     assert not is_taken(system="grid" if what == "system" else "town")
+
+
+@pytest.mark.parametrize("value", ["~/raw/v.txt", "raw/*.txt", "linked", "town"])
+def test_the_data_of_a_run_are_all_that_a_parameter_leads_to(value, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    put("raw/v.txt")
+    for folder in ("linked", "town"):
+        Path(folder).mkdir(exist_ok=True)
+        Path(folder, "raw").symlink_to(Path("raw").resolve())
+    before = origin({"input": value}, {}), origin({"system": "town"}, {})
+    put("raw/v.txt", b"else")
+    assert (origin({"input": value}, {}) == before[0], origin({"system": "town"}, {})) == (False, before[1])

@@ -121,9 +121,10 @@ def _for_system(source: Path, summary: dict[str, Any], system: esagg.System) -> 
 
 
 def _for_network(source: Path, summary: dict[str, Any], network: Any) -> Any:
-    if holds_network(source):
+    is_result = "objective" in summary and (path := _beside(source, "network.nc")).is_file()
+    if holds_network(source) and not (is_result and source.is_dir()):
         return read_network(source)
-    if not ("objective" in summary and (path := _beside(source, "network.nc")).is_file()):
+    if not is_result:
         return nominal_sizes(_capacities(source, assets(network).index), network)
     planned = read_network(path)
     set_planned(planned, _capacities(source, assets(planned).index))

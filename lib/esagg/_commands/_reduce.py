@@ -28,20 +28,21 @@ def reduce_command(arguments: Namespace) -> None:
     if arguments.regret is None:
         system = esagg.vary(system, **single_assumptions(arguments))
     is_network, names = isinstance(system, PypsaNetwork), [_RECORD, *[_TRIALS] * (arguments.regret is not None)]
-    is_file = out.suffix == ".nc" and not is_network  # One file has no place for a record.
+    is_file = out.suffix == ".nc"  # One file has no place for a record.
     # The place is claimed first, so that a bad one does not cost a search.
     claimed: AbstractContextManager[Path]
-    if is_network:
-        claimed = replacing_files(
-            out, "system", ["network.nc", *names], arguments.overwrite, lambda _: system_files(out)
-        )
+    if is_file:
+        claimed = replacing_file(out)
+    elif is_network:
+        written = ["network.nc", *names]
+        claimed = replacing_files(out, "system", written, arguments.overwrite, lambda _: system_files(out))
     else:
-        claimed = replacing_file(out) if is_file else replacing_system(out, system, arguments.overwrite, names)
+        claimed = replacing_system(out, system, arguments.overwrite, names)
     with claimed as scratch:
         found = None if arguments.regret is None else _searched(system, arguments)
         small = _reduced(system, arguments) if found is None else found.system
         if is_network:
-            write_network(small, scratch / "network.nc")
+            write_network(small, scratch if is_file else scratch / "network.nc")
         else:
             (esagg.write_system if is_file else write_folder)(small, scratch)
         if not is_file:
@@ -50,7 +51,7 @@ def reduce_command(arguments: Namespace) -> None:
                 write_table(found.trials.reset_index(), scratch / _TRIALS)
         ignore_signals()
     if is_network:
-        print(f"From {_size(system)}\nto   {_size(small)}\nin   {out / 'network.nc'}")
+        print(f"From {_size(system)}\nto   {_size(small)}\nin   {out if is_file else out / 'network.nc'}")
     else:
         print(f"From {system}\nto   {small}\nin   {out}")
     if found is not None:

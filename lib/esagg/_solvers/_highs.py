@@ -106,7 +106,7 @@ def _run(highs: Any, worker: ThreadPoolExecutor) -> str:
     try:
         while not wait([running], 0.1).done:  # An endless wait does not hear Ctrl-C everywhere.
             pass
-    except KeyboardInterrupt:
+    except BaseException:  # Ctrl-C, or SIGTERM in a command
         highs.cancelSolve()
         running.result()
         raise

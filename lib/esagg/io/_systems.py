@@ -1,6 +1,7 @@
 """Systems in either stored form."""
 
 import json
+import os
 import tomllib
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import xarray as xr
 
 from esagg._common import FilePath, require_whole
 from esagg.errors import InputError
-from esagg.io._pypsa._files import holds_network, network_at
+from esagg.io._pypsa._files import holds_network, network_at, system_files
 from esagg.io._reading._limits import reading
 from esagg.io._stored._folder import files_of_system, read_folder, replacing_system, write_folder
 from esagg.io._stored._netcdf import load_dataset, system_of_dataset, write_netcdf
@@ -22,7 +23,7 @@ def read_system(path: FilePath) -> System:
     source = Path(path)
     if not source.exists():
         raise InputError(f"{source} does not exist. Give a system's folder or netCDF file.")
-    if network_at(source):
+    if network_at(source) and (holds_network(source) or not system_files(source)):
         raise InputError(
             f"{source} is a PyPSA network, and no system. esagg.io.read_network opens it as it is. "
             "esagg.from_pypsa translates it, and says what is lost."
@@ -36,14 +37,17 @@ def read_system(path: FilePath) -> System:
         return system_of_dataset(dataset, source)
 
 
-def files_read_in(folder: Path) -> list[Path]:
-    """Those of a system, a portfolio or a network. Of any other folder, all."""
+def files_read_in(folder: Path, is_model: bool = True) -> list[Path]:
+    """Those of a system, a portfolio or a network. Of any other folder all, also behind links."""
     require_whole(folder)
-    if holds_network(folder):
+    if not is_model:
+        found = []
+    elif holds_network(folder):
         found = [*folder.glob("*.csv"), *folder.glob("*.json")]
     else:
         found = [*files_of_system(folder), *files_of_portfolio(folder), *folder.glob("network.nc")]
-    found += [*folder.glob("reduction.json")] if found else folder.rglob("*")
+    everything = (Path(place, name) for place, _, names in os.walk(folder, followlinks=True) for name in names)
+    found += folder.glob("reduction.json") if found else everything
     return sorted({path for path in found if path.is_file()})
 
 

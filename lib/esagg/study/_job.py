@@ -29,10 +29,10 @@ class Outcome:
     files: Files
 
 
-def packed(path: Path) -> Files:
+def packed(path: Path, is_model: bool = False) -> Files:
     """A file, or the files that are read in a folder, under its own name."""
     path = path.resolve()
-    members = files_read_in(path) if path.is_dir() else [path]
+    members = files_read_in(path, is_model) if path.is_dir() else [path]
     size, way_out = sum(member.stat().st_size for member in members), "Give a folder with only what the runs read."
     require_memory(_COPIES * size, f"Sending {path} to the runs", way_out)
     return {member.relative_to(path.parent).as_posix(): member.read_bytes() for member in members}
@@ -80,6 +80,12 @@ def run_job(
         try:
             work = [(notebook, {**values, **moved})]
             summary = own.run(run_into, out, work, profile, list(values), threads=threads)
+            for parameter in (each for each in moved if packed(Path(moved[each])) != inputs[each]):
+                summary = None
+                raise InputError(
+                    f"The notebook wrote into {values[parameter]}, of which a run has only a copy. "
+                    "Save its results with study.save_table or study.path_to_hand_over."
+                )
             summary["parameters"] = dict(values)
             summary["notebooks"][name]["parameters"] |= values
         except (InputError, NotebookError) as failure:

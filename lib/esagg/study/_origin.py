@@ -1,8 +1,11 @@
 """What a result was found on and by. It is used again only while all of that is the same."""
 
 import json
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from glob import glob
 from hashlib import sha256
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -14,6 +17,7 @@ from esagg.io import files_read_in
 # Those that read data or compute results
 _PACKAGES = ["esagg", "geopandas", "gurobipy", "highspy", "kmedoids", "linopy", "netcdf4", "numba", "numpy", "openpyxl"]
 _PACKAGES += ["pandas", "pyarrow", "pymetis", "pypsa", "scikit-learn", "scipy", "shapely", "statsmodels", "xarray"]
+_MODELS = ("system", "grid", "maps", "portfolio")  # the parameters that name one
 _CODE = Path(__file__).parents[1]
 
 
@@ -37,23 +41,32 @@ def library() -> dict[str, str]:
 
 
 def paths_in(value: object) -> Iterator[str]:
-    """The texts that name a file, or a folder with files, also within lists and mappings."""
+    """The files, and folders with files, that a text names or matches, also within lists and mappings."""
     if isinstance(value, Mapping | list | tuple):
         for each in value.values() if isinstance(value, Mapping) else value:
             yield from paths_in(each)
     elif isinstance(value, str) and value.strip("/\\"):  # A slash alone is a separator, and not the whole disk.
-        with suppress(OSError, ValueError):  # such as text too long for a name
-            if Path(value).is_file() or any(path.is_file() for path in Path(value).rglob("*")):
-                yield value
+        with suppress(OSError, ValueError, RuntimeError):  # such as text too long for a name
+            name = str(Path(value).expanduser()) if value.startswith("~") else value
+            is_pattern = not Path(name).exists() and re.search(r"[./\\]", name)
+            for path in sorted(glob(name, recursive=True)) if is_pattern else [name]:  # noqa: PTH207
+                if Path(path).is_file() or any(names for *_, names in os.walk(path, followlinks=True)):
+                    yield path
 
 
-def data_digest(name: str) -> str:
+def is_model(path: str, parameters: Mapping[str, Any]) -> bool:
+    """Whether esagg alone reads this folder, so that its other files do not count."""
+    return path in map(parameters.get, _MODELS)
+
+
+def data_digest(name: str, is_model: bool = False) -> str:
     """Of a file, or of the files that are read in a folder."""
     path = Path(name)
-    members = files_read_in(path) if path.is_dir() else [path]
+    members = files_read_in(path, is_model) if path.is_dir() else [path]
     return digest({each.relative_to(path).as_posix(): checksum(each) for each in members})
 
 
 def origin(parameters: Mapping[str, Any], packages: Mapping[str, str]) -> str:
     """One name for a notebook's parameters, the data that they name, and the `library`."""
-    return digest(parameters, [data_digest(path) for path in sorted(paths_in(parameters))], packages)
+    data = [data_digest(path, is_model(path, parameters)) for path in sorted(paths_in(parameters))]
+    return digest(parameters, data, packages)

@@ -33,7 +33,7 @@ from esagg.errors import InputError
 from esagg.io import write_table
 from esagg.study._job import Files, Outcome, packed, run_job, unpack
 from esagg.study._notebook import PROFILES, Notebook, find_notebooks
-from esagg.study._origin import data_digest, digest, library, paths_in
+from esagg.study._origin import data_digest, digest, is_model, library, paths_in
 from esagg.study._page import write_page
 from esagg.study._parameters import VARYING, check_assumptions
 from esagg.study._run import cells_digest, earlier_notebooks, foreseen_files, keep_failure
@@ -171,9 +171,9 @@ def _planned(
             if folder.resolve().is_relative_to(Path(path).resolve()):
                 raise InputError(f"--out {folder} lies inside the input {path}. Choose another folder.")
             if path not in digests:
-                digests[path] = data_digest(path)
+                digests[path] = data_digest(path, is_model(path, parameters))
             if path in paths.values() and path not in inputs:
-                inputs[path] = packed(Path(path))
+                inputs[path] = packed(Path(path), is_model(path, parameters))
         key = digest(cells, packages, parameters, [digests[path] for path in named])
         unsent = {path: digests[path] for path in named if path not in paths.values()}
         runs[key] = _Run(swept, values | paths, paths, (packages, unsent), folder / "runs" / key)

@@ -37,7 +37,7 @@ LOSS = pd.Interval(0, 1, closed="left")
 def _sizes(unit: str) -> dict[str, Text | Number]:
     """The columns of every component."""
     return {
-        "capital_cost": Number(None, NOT_NEGATIVE, f"EUR/{unit}/a|EUR/{unit}"),
+        "capital_cost": Number(None, NOT_NEGATIVE, f"EUR/{unit}/a|EUR/{unit}|EUR/a|EUR"),
         "existing": Number(0.0, NOT_NEGATIVE, unit),
         "max_capacity": Number(np.inf, pd.Interval(0, np.inf, closed="both"), unit),
         "lifetime": Number(np.inf, pd.Interval(0, np.inf, closed="right"), "years"),
@@ -89,27 +89,30 @@ REGION_COLUMNS = {kind: ("from", "to") if kind == "lines" else ("region",) for k
 _TRUTH = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 # What other tools and people call a column, as patterns for a whole heading in lower case, with _ between its words.
 _OTHER_NAMES = {
-    "carrier": r"(energy_)?(carrier|commodity|vector)s?|energietr.+ger",
-    "existing": r"(.*_)?(existing|installed|current|residual|initial|bestand)(_?(cap\w*|power|size|energy))?"
-    r"|[pes]_nom(_min)?|cap(acity)?(_(existing|installed|now|fix\w*|\d{4}))?|size|power|(installierte_)?leistung|ntc",
-    "max_capacity": r"[pes]_nom_max|(max(imum)?|upper)_?(cap\w*|size|power|energy|build|bound|limit)?"
-    r"|(cap(acity)?|size|power|build)_?(max(imum)?|limit|up)|(.*_)?poten[tz]ial|limit",
-    "lifetime": r"(\w+_)?life(_?(time|span))?|lebensdauer",
-    "marginal_cost": r"(.*_)?(marg\w*|var(iable)?|running|operating|operation(al)?|fuel|dispatch|energy|generation)"
-    r"_?(o_?m_?)?(costs?|price|o_?m|opex)|(costs?|opex|om)_(var\w*|marg\w*|per_\w+h|per_operation)"
-    r"|vo_?m(_costs?)?|s?r?mc|opex|costs?|price|(variable_|grenz|brennstoff)kosten",
-    "co2": r"(.*_)?(co2e?q?|carbon|ghg)(_?(emissions?|intensity|factor|content|rate))*"
-    r"|(.*_)?emissions?_?(factor|faktor|intensity|rate)?",
+    "carrier": r"(energy_)?(carrier|commodity|vector)s?",
+    "hours": r"(\w+_)?(hours?|duration)|e_?(2|to)?_?p(_ratio)?|energy_(to_)?power(_ratio)?|c_rate|(max_)?power|p_nom",
+    "existing": r"(.*_)?(existing|installed|inst|current|residual|initial|bestand)(_?(cap\w*|power|size|energy))?"
+    r"|[pes]_nom(_min)?|((net|nominal|nameplate|rated|line|energy|storage)_)?(cap(acity)?|power|size)|nominal_value"
+    r"|cap(acity)?_(existing|installed|now|fix\w*|\d{4})|(installierte_|nenn)?leistung|kapazität|ntc",
+    "max_capacity": r"[pes]_nom_(max|extendable)|(max(imum)?|upper)_?(cap\w*|size|power|energy|build|bound|limit)?"
+    r"|(\w+_)?(cap(acity)?|size|power|build)_?(max(imum)?|limit|up)|(.*_)?poten[tz]ial|limit",
+    "lifetime": r"((tech\w*|econ\w*|operat\w*|service|useful|asset)_)?life(_?(time|span))?|lebensdauer",
+    "marginal_cost": r"(.*_)?(marg\w*|var(iable)?|running|operating|operation(al)?|fuel|dispatch|energy|generation"
+    r"|production)_?(o_?m_?)?(costs?|price|o_?m|opex)|(costs?|opex|om)_(var\w*|marg\w*|per_operation|flow_out|om_prod)"
+    r"|vo_?m(_costs?)?|s?r?mc|opex|costs?|price|marginal|(variable_|grenz|brennstoff|betriebs)kosten",
+    "co2": r"(.*_)?(co2e?q?|carbon|ghg)(_?(emissions?|intensity|fa[ck]tor|content|rate))*"
+    r"|(specific_)?emissions?_?(fa[ck]tor|intensity|rate)?",
     "renewable": r"(is_?)?(renewables?|res|green)|erneuerbar",
-    "hours": r"(\w+_)?(hours?|duration)|e_?(2|to)?_?p(_ratio)?|energy_(to_)?power(_ratio)?|c_rate",
-    "charge_efficiency": r"(.*_)?(eff(iciency)?|eta|wirkungsgrad)(_(store|in|charg\w*))?|round_?trip|rte",
-    "discharge_efficiency": r"(eff(iciency)?|eta)_(dispatch|out|discharg\w*)|(discharg\w*|dispatch|out\w*)_eff\w*",
-    "standing_loss": r"self_?discharge(_rate)?|(\w+_)?loss(es)?(_\w+)?|decay",
-    "loss": r"(\w+_)?loss(es)?(_\w+)?|(\w+_)?eff(iciency)?|verluste?",
+    "charge_efficiency": r"(.*_)?(eff(iciency)?|eta|wirkungsgrad)(_(store|in|up|charg\w*))?|round_?trip|rte",
+    "discharge_efficiency": r"(eff(iciency)?|eta)_(dispatch|out|down|discharg\w*)"
+    r"|(discharg\w*|dispatch|out\w*)_eff\w*",
+    "standing_loss": r"self_?disch(arge)?(_rate)?|(\w+_)?loss(es)?(_(rate|factor|per_\w+))?|decay",
+    "loss": r"(\w+_)?loss(es)?(_(rate|factor|per_\w+))?|(\w+_)?eff(iciency)?|verluste?",
     "capacity_credit": r"(capacity_)?credit|firm_?(ness|capacity|share)?|de_?rating(_factor)?",
+    "inflow": r"inflows?",
     "min_capacity": r"min(imum)?_cap\w*|cap(acity)?_min",
-    "must_run": r"p_min_pu|min(imum)?_(load|output|generation)",
-    "availability": r"p_max_pu",
+    "must_run": r"must_run|p_min_pu|min(imum)?_(load|output|generation)",
+    "availability": r"availability|p_max_pu",
 }
 
 
@@ -127,7 +130,7 @@ def checked_table(kind: str, table: pd.DataFrame | None, regions: pd.Index) -> p
         if meant := lookalike(name, given[name], [each for each in columns if each not in given]):
             raise InputError(
                 f"{kind}: the model would not use the column {name!r}. Did you mean {meant!r}? "
-                f"If it is a column of your own, add a blank one named {meant!r}."
+                "If it is a column of your own, add _note to its name."
             )
         checked[name] = attribute(given[name])
     for name in REGION_COLUMNS[kind]:
@@ -144,14 +147,17 @@ def lookalike(heading: str, values: pd.Series, names: Collection[str]) -> str | 
     ['marginal_cost', 'co2', None]
     """
     words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", normalize("NFKC", heading)).lower()
-    unit = r"[\[(].*|[\s_,/](in[\s_])?([km]?(eur|€|usd|\$)|ct|[kmgt]w|(kg|g|t)(co2)?(?![a-z])|%|p(ct|ercent)|years).*"
+    unit = r"[\[(].*|[\s_,/]((in|per)[\s_])?"
+    unit += r"([km]?(eur|€|usd|\$)|ct|[kmgt]w|(kg|g|t)(co2)?(?![a-z])|%|p(ct|ercent)|years).*"
     bare = "_".join(re.findall(r"[^\W_]+", re.sub(unit, "", words)))
-    found = get_close_matches(bare, names, 1, 0.82) or [
-        name for name in names if re.fullmatch(_OTHER_NAMES.get(name, name), bare)
-    ]
-    # A column of remarks on a number is not that number.
-    has_numbers = _text(values).str.match(r"\W{0,2}\d").any()
-    return next((name for name in found if has_numbers or name in ("carrier", "renewable")), None)
+    meaningful = [name for name in _OTHER_NAMES if name in names and not bare.endswith("note")]
+    found = [name for name in meaningful if re.fullmatch(f"{name}|{_OTHER_NAMES[name]}", bare)]
+    # A column of remarks on a number is not that number, and one of fuels is not the carrier that a plant produces.
+    fits = {"carrier": r"(?i)elec|heat|hydrogen|h2", "renewable": ".", None: r"(?i)\W{0,2}\d|false"}
+    for name in found or get_close_matches(bare, meaningful, 1, 0.82):
+        if _text(values).str.match(fits.get(name, fits[None])).any():
+            return name
+    return None
 
 
 def is_filled(values: pd.Series) -> bool:

@@ -15,6 +15,7 @@ from esagg.errors import InputError
 from esagg.io._reading._limits import check_limit, reading
 
 NETWORK_FILE = "network.nc"  # in the folders that the commands write
+_ENDINGS = "Its name must end in .nc, .h5 or .xlsx, as its form is. If it does, export it again."
 
 
 @contextmanager
@@ -35,7 +36,7 @@ def holds_network(path: FilePath) -> bool:
 
     source = Path(path)
     if source.is_dir():
-        return (source / "buses.csv").is_file() and not system_files(source)
+        return (source / "buses.csv").is_file() and ((source / "network.csv").is_file() or not system_files(source))
     try:
         if source.suffix == ".h5":
             return source.is_file()
@@ -51,12 +52,13 @@ def holds_network(path: FilePath) -> bool:
 def network_at(path: FilePath) -> Path | None:
     """The export at this path, or the one in a folder that a command wrote for a network.
 
-    A folder that also holds a system is that system.
+    A folder that also holds a system is that system, unless that is only the translation of a reduced network.
     """
     source = Path(path)
     if holds_network(source):
         return source
-    return source / NETWORK_FILE if (source / NETWORK_FILE).is_file() and not system_files(source) else None
+    is_own = (source / "reduction.json").is_file() or not system_files(source)
+    return source / NETWORK_FILE if (source / NETWORK_FILE).is_file() and is_own else None
 
 
 def system_files(folder: Path) -> list[str]:
@@ -82,9 +84,9 @@ def read_network(path: FilePath) -> Any:
         except (MemoryError, Warning):
             raise
         except Exception as error:  # It fails in PyPSA, pandas or a format's library, in any way.
-            raise InputError(f"{path} is a damaged or unusual PyPSA network: {error!r}. Export it again.") from error
+            raise InputError(f"{path} is a damaged or unusual PyPSA network: {error!r}. {_ENDINGS}") from error
     if network.components["buses"].static.empty:
-        raise InputError(f"{path} holds no bus that PyPSA can read. Export it again.")
+        raise InputError(f"{path} holds no bus that PyPSA can read. {_ENDINGS}")
     return network
 
 
@@ -109,6 +111,8 @@ def _checked_size(source: Path) -> int:
 
 def write_network(network: Any, path: FilePath) -> None:
     """`network.export_to_netcdf(path)`, but never half written, and with series that are at their default."""
+    if Path(path).suffix != ".nc":
+        raise InputError(f"{path} would be netCDF, which PyPSA opens only under the ending .nc. Give it that.")
     with using_pypsa("Writing a network"), replacing_file(path) as scratch:
         dataset = network.export_to_netcdf()
         for component in network.components:

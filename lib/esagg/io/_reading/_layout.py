@@ -179,8 +179,9 @@ def _header(above: list[list[str]], anchor: int, width: int) -> tuple[list[str],
     if not rows or rows[-1] < len(above) - _MOST_HEADER_ROWS:
         # A lone name of time is the header of fewer columns.
         return [cells[0] for cells in above[-1:] if names_time(re.split(r"[,;\t| ]", cells[0])[0])], []
-    names, units = above.pop(rows[-1]), list[str]()
-    while has_another(names) and _describes(names, above[-1], anchor):
+    # Comments and lone names between the header and the data join the title.
+    names, units, above[:] = above[rows[-1]], list[str](), above[rows[-1] + 1 :] + above[: rows[-1]]
+    while has_another(names) and not _repeats(above[-1]) and _describes(names, above[-1], anchor):
         units, names = names if any(map(UNIT.fullmatch, names)) else units, above.pop()
     # Names may be spread over several rows, where the upper ones span several columns.
     while has_another(names) and _repeats(names):
@@ -202,4 +203,4 @@ def _describes(lower: list[str], upper: list[str], anchor: int) -> bool:
     rest = list(filter(None, lower[anchor + 1 :]))
     if rest and all(map(UNIT.fullmatch, rest)) and (names_time(upper[anchor]) or not names_time(lower[anchor])):
         return True
-    return not lower[anchor] and names_time(upper[anchor]) and all(upper[anchor:]) and not _repeats(upper)
+    return not lower[anchor] and names_time(upper[anchor]) and all(upper[anchor:])

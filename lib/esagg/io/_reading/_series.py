@@ -28,7 +28,7 @@ from esagg.system import describe_gaps, is_leap_day_gap
 Runs = dict[str | None, pd.DataFrame]  # the series of each scenario, or all of them under None
 
 _SENTINELS = (-99, -99.9, -999, -999.9, -999.99, -9999, -9999.9, -99999, 9999, 99999)
-_DECLARED_MISSING = r"(?i)(?:missing|no.?data|fill.?value|fehl).*?(?<![\d.])(-?99+(?:\.\d+)?)(?!\d)"
+_DECLARED_MISSING = r"(?i)(?:missing|no.?data|fill.?value|fehl).*?(?<![\d.])((?:-|9)99+(?:\.\d+)?)(?![\d.]* ?[\d%])"
 _CELLS_AT_A_TIME = 50_000
 
 
@@ -85,7 +85,7 @@ class SeriesFile:
     Attributes:
         runs: Each frame has the notes in its `attrs`.
         text: The columns that were left out.
-        title: The lines above the header.
+        title: The lines above the header, and the heading of the times.
     """
 
     runs: Runs
@@ -131,7 +131,7 @@ def read_file(path: FilePath, options: Options) -> SeriesFile:
                 gaps and f"{gaps}.",
             ]
             frame.attrs["notes"] = list(filter(None, notes))
-        return SeriesFile(runs, left_out, layout.title)
+        return SeriesFile(runs, left_out, f"{layout.title}\n{layout.header[layout.anchor]}")
 
 
 def _values(layout: Layout, columns: list[int], options: Options) -> tuple[np.ndarray, list[int]]:
@@ -169,7 +169,7 @@ def _units(layout: Layout, columns: np.ndarray, text: list[int]) -> dict[str, st
     if not any(layout.header):
         names = [Path(rows.path).stem + f" {at + 1}" * (len(names) > 1) for at in range(len(names))]
     _check_distinct(names, rows.path)
-    stated = [rows.column(at).unique() for at in text if re.search("(?i)(units?|einheit)$", layout.header[at])]
+    stated = [rows.column(at).unique() for at in text if re.search("(?i)(units?|einheit|uom)$", layout.header[at])]
     for_all = " or ".join(stated[0].to_pylist()) if stated else ""
     below = dict(enumerate(layout.units))
     return {name: f"[{below.get(at) or for_all}]".replace("[]", "") for name, at in zip(names, columns, strict=True)}
@@ -238,8 +238,8 @@ def _finished(frame: pd.DataFrame, units: dict[str, str], path: FilePath, option
     """The columns that are wanted, in the unit that is wanted, and changed as the options ask."""
     renamed = chosen_columns(frame.columns, options.columns or (), path)
     frame = frame[list(renamed)] if renamed else frame
-    if not options.missing:
-        _refuse_sentinels(frame, path)
+    if "" not in options.missing:
+        refuse_sentinels(frame, path)
     converted = options.convert(frame, units) if options.convert else frame
     # A name that the user has given holds, and any other is the converted one.
     names = [new if renamed.get(old, old) == old else renamed[old] for old, new in zip(frame, converted, strict=True)]
@@ -247,7 +247,7 @@ def _finished(frame: pd.DataFrame, units: dict[str, str], path: FilePath, option
     return adjusted(converted.set_axis(names, axis=1), path, options)
 
 
-def _refuse_sentinels(frame: pd.DataFrame, path: FilePath) -> None:
+def refuse_sentinels(frame: pd.DataFrame, path: FilePath) -> None:
     """A value such as -999, far from all others of its column, is a number or a gap."""
     values = frame.to_numpy()
     for extremes in (np.fmin.reduce(values), np.fmax.reduce(values)):

@@ -89,11 +89,11 @@ def read_table(
             any title, and take this spelling whatever their case. Those in `numbers` come as `float` reads them.
             So do other columns of numbers, if the file has decimal commas.
         optional: Those in `numbers` in which NA and the like are blanks. Elsewhere they would hide a value.
-        without_unit: Gives the name in a heading. `attrs["headings"]` has each heading, and the unit below it.
+        without_unit: Gives the name in a heading. `attrs` has the `title`, and the `headings` with any unit below each.
     """
     options = options or Options()
     sheet, known = open_sheet(path, options, sees_errors=True), {_plain(name): name for name in (*text, *numbers)}
-    header, rows, units = _header_and_rows(sheet, {*known, *map(_plain, options.columns or ())})
+    header, rows, units, title = _header_and_rows(sheet, {*known, *map(_plain, options.columns or ())})
     chosen = chosen_columns(header, options.columns or (), path)
     table = {}
     headings: dict[str, tuple[str, str]] = {}
@@ -109,10 +109,14 @@ def read_table(
             is_percent = name in numbers and "%" in "".join(headings[name])
             table[name] = [cell.rstrip("% ") for cell in cells] if is_percent else cells
     ours = [name for name in table if name in numbers]
+    # The user's own columns count only if they have commas, since 1.2 may be a version.
     others = [
         name
         for name in table
-        if rows.delimiter != "," and name not in known.values() and all(map(_is_figure, table[name]))
+        if name not in known.values()
+        and all(map(_is_figure, table[name]))
+        and "," in "".join(table[name])
+        and rows.delimiter != ","
     ]
     arrays = {name: pa.array(table[name], TEXT) for name in ours + others}
     mark = rows.decimal or decimal_mark(
@@ -126,7 +130,7 @@ def read_table(
         elif name in ours:
             raise no_number(rows.where(row := unreadable.argmax()), table[name][row], headings[name][0], mark)
     frame = _without_total(pd.DataFrame(table, dtype=object)).map(unguarded)
-    frame.attrs["headings"] = headings
+    frame.attrs = {"headings": headings, "title": title}
     return frame
 
 
@@ -148,8 +152,8 @@ def _without_total(table: pd.DataFrame) -> pd.DataFrame:
     return table[:-1] if np.isclose(figures[:-1].sum(), figures.iloc[-1], rtol=1e-4).any() else table
 
 
-def _header_and_rows(sheet: Sheet, known: set[str]) -> tuple[list[str], Sheet, dict[int, str]]:
-    """The header is the first row with the most known names. With it come the rows below it, and their units.
+def _header_and_rows(sheet: Sheet, known: set[str]) -> tuple[list[str], Sheet, dict[int, str], str]:
+    """The header is the first row with the most known names. With it come the rows, their units and the title.
 
     Comments, the header again and notes at the end are no rows. Any other line among the rows is an error.
     """
@@ -165,7 +169,7 @@ def _header_and_rows(sheet: Sheet, known: set[str]) -> tuple[list[str], Sheet, d
         is_short = len(filled) < min(n_named, 2) or len(cells) < len(header) or any(cells[len(header) :])
         is_prose = (len(filled[0].split()) > 3 and " " in filled[-1]) or sheet.lines[row] > sheet.lines[row - 1] + 1
         is_note = notes or NOTE.match(filled[0]) or (is_prose and not any(map(is_number, cells)))
-        if row == top + 1 and not cells[0] and all(map(UNIT.fullmatch, filled)):
+        if row == top + 1 and cells[0] in DASHES and all(map(UNIT.fullmatch, filled)):
             units = dict(enumerate(cells))
         elif (is_short and re.match("#|//", filled[0])) or (cells[: len(header)] == header and n_named > 1):
             continue
@@ -180,7 +184,7 @@ def _header_and_rows(sheet: Sheet, known: set[str]) -> tuple[list[str], Sheet, d
             kept.append(row)
     rows = sheet.take(np.array(kept, int))
     rows.check_widths(len(header))
-    return list(map(unguarded, header)), rows, units
+    return list(map(unguarded, header)), rows, units, str(lines[:top])
 
 
 def chosen_columns(names: Collection[str], wanted: Sequence[str] | Mapping[str, str], path: FilePath) -> dict[str, str]:

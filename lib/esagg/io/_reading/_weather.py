@@ -13,11 +13,20 @@ from esagg.buildings import span
 from esagg.errors import InputError
 from esagg.io._reading._options import Options
 from esagg.io._reading._publishers import TYPICAL_YEAR, is_epw
-from esagg.io._reading._series import SeriesFile, read_file
+from esagg.io._reading._series import SeriesFile, read_file, refuse_sentinels
 from esagg.io._reading._times import ONE_YEAR
 
-_HEADINGS = {"temperature": r"temp|\bt2m\b|dry.?bulb", "irradiance": r"\bghi\b|irr?ad|global|^g\(h\)"}
-_OTHER_HEADINGS = r"dew|wet|soil|cell|module|direct|diffuse|normal|tilt|plane|uncert|illum"
+_HEADINGS = {
+    "temperature": r"temp|\bt2m\b|dry.?bulb",
+    "irradiance": r"\bghi\b|irr?ad|global|^g\(h\)|^shortwave_radiation\b|allsky_sfc_sw_dwn",
+}
+# Other quantities, and other units than °C and W/m².
+_OTHER_HEADINGS = (
+    r"dew|wet|soil|cell|module|direct|diffuse|normal|tilt|plane|poa|uncert|illum"
+    r"|[\W_](deg|°)?([fk]|fahrenheit|kelvin)\W?$|[km]w|j/c?m|btu"
+)
+# One that stands behind its name, and has a sign in place of W or E.
+_LONGITUDE = r"(?i)(?<!/)longitude[ a-z():]*?(-?\d+\.?\d*)(?![\d.]* ?°? ?[EW]\b)"
 # Hours. Clouds, and values that stand for an instant and not for their hour, move the middle of the day by less.
 _MOST_FROM_NOON = 0.9
 
@@ -34,17 +43,18 @@ def read_weather(path: FilePath, time: pd.DatetimeIndex | None = None, **options
 
 
 def weather_of(path: FilePath, time: pd.DatetimeIndex | None, options: Options) -> pd.DataFrame:
-    is_typical = is_epw(path)
+    # Only the columns that are used are checked for -999 and the like.
+    is_typical, options = is_epw(path), replace(options, missing=[*options.missing, ""])
     try:
         file = read_hourly(path, options)
     except InputError as error:
         if error.option != ONE_YEAR:
             raise
         file, is_typical = read_hourly(path, replace(options, year=TYPICAL_YEAR)), True
-    table = file.runs[None]
+    table = file.runs[None].rename(columns=str.lower)
     weather = table.rename(columns={_heading(name, table.columns, path): name for name in _HEADINGS})
-    weather = weather.filter([*_HEADINGS, "pv_yield", "cop"])
-    if (longitude := re.search(r"(?i)longitude\D*?(-?\d+\.?\d*)", file.title)) and not options.timezone:
+    refuse_sentinels(weather := weather.filter([*_HEADINGS, "pv_yield", "cop"]), path)
+    if (longitude := re.search(_LONGITUDE, file.title)) and not options.timezone:
         _check_noon(weather["irradiance"], float(longitude[1]), path)
     if is_typical:
         year = pd.date_range(str(TYPICAL_YEAR), periods=8760, freq="h", name="time")
@@ -67,12 +77,12 @@ def read_hourly(path: FilePath, options: Options) -> SeriesFile:
 
 
 def _heading(name: str, columns: pd.Index, path: FilePath) -> str:
-    found = [name] if name in columns else [each for each in columns if re.search(_HEADINGS[name], each.lower())]
-    found = [each for each in found if not re.search(_OTHER_HEADINGS, each.lower())]
+    found = [name] if name in columns else [each for each in columns if re.search(_HEADINGS[name], each)]
+    found = [each for each in found if not re.search(_OTHER_HEADINGS, each)]
     if len(found) != 1:
         raise InputError(
             f"{path} has {'more than one' if found else 'no'} column for {name} among {listing(columns)}. "
-            f"Name the one with {'°C in the air' if name == 'temperature' else 'global horizontal W/m²'} {name!r}."
+            f"It must be in {'°C, in the air' if name == 'temperature' else 'W/m², horizontal'}. Name it {name!r}."
         )
     return found[0]
 

@@ -4,55 +4,71 @@ A folder that esagg wrote holds a system as it was given in Python, and must ope
 """
 
 import re
-from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
 import pandas as pd
 
-from esagg._common import as_read, listing, respellings
+from esagg._common import as_read, file_stem, listing, respellings
 from esagg.errors import InputError
-from esagg.io._stored._units import parsed_unit
-from esagg.system import COLUMNS, KINDS, System, is_filled, lookalike
+from esagg.system import COLUMNS, System, is_filled, lookalike
 
 # A column of another table, or of another tool, that reads as if the model acted on it.
 _NOT_MODELLED = ("marginal_cost", "co2", "min_capacity", "must_run", "availability", "inflow")
-_OTHER_FILES = {"storage": "stores", "storage_units": "stores", "links": "lines", "settings": "system"}
+# Words in the name of a file that is meant as a part, unless it is marked as put aside.
+_FILE_WORDS = {
+    "availability": r"avail|capacity.?factor|p_max_pu",
+    "inflow": r"^inflow",
+    "stores": r"^stor(e|age)|^batter",
+    "lines": r"^(lines?|links|transmission)(?![a-z])",
+    "converters": r"^convert",
+}
+_PUT_ASIDE = r"old|off|backup|bak|raw|unused|download|notes"
 
 
-def check_file_names(folder: Path, files: Mapping[str, Path], suffixes: Iterable[str]) -> None:
-    """Refuse a file that is not read, but is named nearly as a part that the folder lacks."""
-    present = {*files, *["system"] * (folder / "system.toml").exists()}
-    absent = [part for part in (*KINDS, "availability", "inflow", "system") if part not in present]
+def check_file_names(folder: Path, system: System, files: Mapping[str, Path], suffixes: Collection[str]) -> None:
+    """Refuse a file that is not read, but is named as a part that the folder lacks."""
+    lacking = {f"{part}.csv": words for part, words in _FILE_WORDS.items() if part not in files}
+    for carrier in system.carriers.difference(system.demand.indexes["carrier"]):
+        lacking[f"demand_{file_stem(carrier)}.csv"] = rf"(?=.*(demand|load)).*{re.escape(carrier.lower())}"
     for path in sorted({*folder.iterdir()} - {*files.values()}):
-        stem = re.split(r"\.|(?<=availability)_", path.name.lower())[0]
-        for part in get_close_matches(_OTHER_FILES.get(stem, stem), absent, 1, 0.85):
-            if ".toml" in path.name.lower() if part == "system" else path.suffix.lower() in suffixes:
-                own = "system.toml" if part == "system" else f"{part}{path.suffix}"
-                raise InputError(f"{path} is not read. Name it {own} if it is that, or move it away.")
+        name = path.name.lower()
+        meant = [own for own, words in lacking.items() if re.search(words, name)]
+        if path.suffix.lower() not in {*suffixes} - {".txt"}:
+            is_settings = re.match(r"(system|setting)s?\.toml", name) and not (folder / "system.toml").exists()
+            meant = ["system.toml"] * bool(is_settings)
+        if meant and not re.search(rf"(?<![a-z])({_PUT_ASIDE})(?![a-z])", name):
+            raise InputError(f"{path} is not read. Name it {meant[0]} if it is that, or add _unused to its name.")
 
 
-def check_columns(tables: Mapping[str, pd.DataFrame], system: System, files: Mapping[str, Path]) -> None:
+def check_columns(
+    tables: Mapping[str, pd.DataFrame], system: System, files: Mapping[str, Path], is_stored: bool
+) -> None:
+    """A blank column stands for one that is absent. In a table that esagg wrote, so does one at its default."""
     with_series = [*system.availability.indexes["generator"], *system.inflow.indexes["store"]]
     for kind, table in tables.items():
-        has_series = getattr(system, kind).index.isin(with_series)
+        own = getattr(system, kind)
+        unset = [name for name in table.filter(COLUMNS[kind]) if not any(table[name])]
+        unset += [name for name, each in COLUMNS[kind].items() if is_stored and own[name].isin([each.default]).all()]
+        foreign = [name for name in _NOT_MODELLED if name not in COLUMNS[kind]]
+        unset += ["capacity_credit"] * ("capacity_credit" not in table)
+        foreign += ["capacity_credit"] * (kind == "lines")
         for name in table.columns.difference(["name", *COLUMNS[kind]]):
             what = f"{files[kind]}: the column {name!r}"
-            meant = lookalike(name, table[name], [*_NOT_MODELLED, "capacity_credit"])
-            if meant == "capacity_credit" and kind != "lines":
-                if meant not in table:
-                    raise InputError(f"{what} is not known. Did you mean {meant!r}?")
-            elif meant not in (None, *COLUMNS[kind]) and is_filled(table[name][~has_series]):
+            meant = lookalike(name, table[name], [*COLUMNS[kind], *unset, *foreign])
+            if meant in unset and is_filled(table[name]):
+                raise InputError(f"{what} would do nothing. Did you mean {meant!r}? If not, add _note to its name.")
+            if meant in foreign and is_filled(table[name][~own.index.isin(with_series)]):
                 raise InputError(
                     f"{what} would do nothing, since {files[kind].name} has no {meant} in esagg's model. Remove it, or "
-                    "rename it if it is your own. Series such as availability have files of their own."
+                    "add _note to its name. Series such as availability have files of their own."
                 )
-            if re.search(r"(?i)(\b|_)(units?|einheit)$", name):
-                units = [cell for cell in table[name].unique() if (parsed_unit(cell) or (1,))[0] not in (1, 1e6, 1e-6)]
-                if units:
-                    raise InputError(f"{what} states {listing(units)}. Put a unit in its heading: 'existing [kW]'.")
+            if re.search(r"(?i)(\b|_)(units?|einheit|uom)$", name):
+                stated = [cell for cell in table[name].unique() if re.search(r"[kGT]W|[kM](EUR|€)|^ct", cell)]
+                if stated:
+                    raise InputError(f"{what} states {listing(stated)}. Put a unit in its heading: 'existing [kW]'.")
 
 
 def check_settings(settings: Mapping[str, Any], generators: pd.DataFrame, path: Path) -> None:
@@ -85,6 +101,14 @@ def check_system(system: System, folder: Path, files: Mapping[str, Path]) -> Non
             f"{files['availability']} has no column for {listing(generators.index[lacking])}, but for other plants of "
             "that technology. Add one, of ones if the plant is always available."
         )
+    used = {*system.demand.indexes["carrier"], *system.converters["input"]}
+    for carrier in generators["carrier"][~generators["carrier"].isin(used)]:
+        raise InputError(
+            f"{files['generators']}: nothing uses the carrier {carrier!r}. That column says what a plant produces, "
+            "such as electricity. Its kind goes in 'technology'."
+        )
+    for name in system.components.index[system.components.index.str.match(r"(#|//)\D")]:
+        raise InputError(f"{folder}: {name!r} may be a name or a comment. Remove the row, or the mark before it.")
     served = {*system.components["region"], *system.lines["from"], *system.lines["to"]}
     for region in system.regions.difference(list(served)):
         if system.demand.sel(region=region).any():

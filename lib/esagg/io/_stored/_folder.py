@@ -60,7 +60,11 @@ def read_folder(folder: Path) -> System:
     _check_newest(folder, files)
     of_series = ("columns", "scale", "fill", "step")
     reader = FolderReader(toml, settings.pop("reading", {}), {part: of_series * (part in _TABLES) for part in files})
-    tables = {kind: _read_components(reader, kind, files[kind]) for kind in KINDS if kind in files}
+    record = read_record(folder)
+    edited = {part for part, path in files.items() if path.stat().st_size != record.get(path.name, {}).get("bytes")}
+    edited = edited if "generators.csv" in record else set()
+    is_as_written = "format" in settings and not edited
+    tables = {kind: _read_components(reader, kind, files[kind], is_as_written) for kind in KINDS if kind in files}
     # esagg writes its format, and every column.
     reader = replace(reader, is_stored="format" in settings and {*COLUMNS["generators"]} <= {*tables["generators"]})
 
@@ -87,23 +91,22 @@ def read_folder(folder: Path) -> System:
             raise InputError(
                 f"{files[part]}: {cause}" if part in files else f"{folder}: {error}", error.option
             ) from None
-    # What esagg wrote is judged as it was given in Python, until columns or plants are added to it.
-    record = read_record(folder)
-    written = {kind: record[files[kind].name] for kind in tables if files[kind].name in record}
-    is_edited = any(files[kind].stat().st_size != entry["bytes"] for kind, entry in written.items())
-    if is_edited or not reader.is_stored:
-        _by_hand.check_columns(tables, system, files)
-    if not reader.is_stored or len(system.generators) >= written.get("generators", {}).get("lines", np.inf):
-        _by_hand.check_file_names(folder, files, _SUFFIXES)
+    # What esagg wrote is as it was given in Python. Other costs do not change that, but other plants or series may.
+    if edited or not reader.is_stored:
+        _by_hand.check_columns(tables, system, files, reader.is_stored)
+    has_more_plants = len(system.generators) >= record.get("generators.csv", {}).get("lines", np.inf)
+    if has_more_plants or edited - {*KINDS} or not reader.is_stored:
+        _by_hand.check_file_names(folder, system, files, _SUFFIXES)
         _by_hand.check_settings(settings, tables["generators"], toml)
         _by_hand.check_system(system, folder, files)
     return system
 
 
-def _read_components(reader: FolderReader, kind: str, path: Path) -> pd.DataFrame:
+def _read_components(reader: FolderReader, kind: str, path: Path, is_as_written: bool) -> pd.DataFrame:
     # `renewable` may also be yes or no.
     numbers = {name: each for name, each in COLUMNS[kind].items() if isinstance(each, Number) and name != "renewable"}
-    numbers["capacity_credit"] = Number(np.nan, unit="1")
+    if not is_as_written:  # There, another spelling of it is an attribute of the user's own.
+        numbers["capacity_credit"] = Number(np.nan, unit="1")
     return reader.table(
         kind,
         path,

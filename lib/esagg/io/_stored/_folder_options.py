@@ -14,11 +14,12 @@ import pandas as pd
 
 from esagg._common import check_choice, listing, suggestion
 from esagg.errors import InputError
+from esagg.io._reading._clock import HOUR, usual_step
 from esagg.io._reading._limits import read_bytes
 from esagg.io._reading._options import OPTIONS, TABLE_OPTIONS, Options
 from esagg.io._reading._series import MissingRows, SeriesFile, read_file
 from esagg.io._reading._sheet import decoded
-from esagg.io._stored._units import read_quantities, series_in, split_unit
+from esagg.io._stored._units import read_quantities, refuse_title, series_in, split_unit
 
 _USUAL_NOTES = r"The file names no time zone, and was read as UTC\.|Times were read in UTC,|The text was read as utf"
 
@@ -96,21 +97,25 @@ class FolderReader:
         def is_name(heading: str) -> bool:
             if self.is_stored and not options.columns:
                 return heading in names or split_unit(heading)[0] not in names
-            return heading in names and not heading.endswith("]")
+            return heading in names and not re.search(r"\]$|\([kMG]Wh?\)$", heading)
 
-        is_scaled = "scale" in {*self.reading, *self.reading.get(part, ())}
+        scale = options.scale if "scale" in {*self.reading, *self.reading.get(part, ())} else None
         if unit:
-            options.convert = series_in(unit, path, is_name, is_scaled=is_scaled, is_even=not options.uneven)
+            options.convert = series_in(unit, path, names, is_name, scale, is_even=not options.uneven)
         if self.is_stored and not self.reading:
             options.missing = [""]  # Its 9999 is a number.
         # The model refuses missing rows, with more to say than the reader's warning.
         with self.saying_where_options_go(part), warnings.catch_warnings():
             warnings.filterwarnings("ignore", category=MissingRows)
             file: SeriesFile = read(path, options)
+        first = next(iter(file.runs.values()))
+        if unit.endswith("W") and scale is None:
+            is_hourly = usual_step(first.index.values) == HOUR and not options.step
+            refuse_title(file.title, path, f"{unit} {unit}h" if is_hourly else unit)
         # A column of text is the user's own, unless the model looks for it.
         if lost := [name for name in file.text if {name, split_unit(name)[0]} & {*names} and not options.columns]:
             raise InputError(f"{path}: the column {listing(lost)} holds text in place of numbers.")
-        for note in next(iter(file.runs.values())).attrs["notes"]:
+        for note in first.attrs["notes"]:
             if not re.match(_USUAL_NOTES, note):
                 logging.getLogger("esagg").info("%s: %s", path, note)
         return file.runs

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +28,12 @@ _WORDS = {
             "% percent": (0.01, ""),
             "g": (1e-6, "t"),
             "kg": (1e-3, "t"),
-            "t tonne tonnes": (1, "t"),
+            "t ton tons tonne tonnes": (1, "t"),
+            "kt": (1e3, "t"),
+            "mt": (1e6, "t"),
             "h hour hours": (1, "h"),
-            "a y yr year years": (1, "a"),
-            "m2 m²": (1, "A"),
+            "a y yr yrs year years": (1, "a"),
+            "m2 m² m^2 sqm": (1, "A"),
             "1 p.u. p.u pu co2 in": (1, ""),
         }.items()
         for word in words.split()
@@ -39,14 +41,21 @@ _WORDS = {
 }
 _RESPELLINGS = {
     r"(?<![a-z])per(?![a-z])": "/",
-    r"(?<=[wh])[ _]?(el?|p)(?![a-z])": "",  # electric or peak
+    r"\bp\.a\.?": "/a",
+    r"(eur|€)_(?=[kmg]w)": "eur/",
+    r"(?<=[wh])[ _]?(el?|p|[ad]c)(?![a-z])": "",  # electric, peak, or the kind of current
     r"(?<=w)a\b": " a",
-    r"eur(os?)?|€": " eur ",
+    r"(eur(os?)?|€)(_?20\d\d)?": " eur ",
     r"co[2₂](-?eq?)?": " co2 ",
 }
+_CARRIER = r"[ _]?(th|H2)\b"
 _BRACKET = re.compile(r"\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
-# KW and TW alone are countries.
-_ENDING = re.compile(r"(?:^|[ _,/]+)(?:in )?((?:[kMG]W|[kmg]w|[KT]W(?=h))h?(?:_?el)?|%)$")
+# A word of a heading that is a unit. KW and TW alone are countries, and W may be the west.
+_WORD = re.compile(
+    r"(?:^|[ _,/]+)(?:in )?((?:[kMG]W|[kmg]w|[KT]W(?=[hH])|W(?=h)|(?<=(?i:power)_)W)[hH]?(?:_?el)?|%)(?![^\W_])"
+)
+# A unit in a title, unless it is that of a figure, as in "2 GW of wind".
+_IN_TITLE = re.compile(r"(?<!\d)(?<!\d )\b([kGT]Wh?|MWh?|[kM]EUR|[kM]€|Mio|ct)(?!\w)")
 
 
 def parsed_unit(text: str) -> tuple[float, Counter[str]] | None:
@@ -87,8 +96,8 @@ def split_unit(heading: str) -> tuple[str, str]:
     for found in _BRACKET.finditer(heading):
         if found[1] or parsed_unit(found[2] or "?") or re.search("[/³]|^[kMG]VA", found[2] or ""):
             return heading.replace(found[0], "", 1) or heading, found[1] or found[2]
-    ending = _ENDING.search(heading)
-    return (heading[: ending.start()] or heading, ending[1]) if ending else (heading, "")
+    word = _WORD.search(heading)
+    return (heading.replace(word[0], "", 1) or heading, word[1]) if word else (heading, "")
 
 
 def read_quantities(path: Path, units: Mapping[str, str], **arguments: Any) -> pd.DataFrame:
@@ -104,14 +113,18 @@ def read_quantities(path: Path, units: Mapping[str, str], **arguments: Any) -> p
         return re.sub(r"\s*[\[(]-[\])]$", "", heading), ""
 
     table = read_table(path, **arguments, without_unit=lambda heading: split(heading)[0])
-    for name, (heading, below) in table.attrs.pop("headings").items():
+    about, table.attrs = table.attrs, {}
+    refuse_title(about["title"], path, " ".join(units.values()))
+    for name, (heading, below) in about["headings"].items():
         # A column that `columns` renames keeps its unit.
         stated = split(heading)[1] or "".join(re.findall(r"[\[(].*[\])]$", heading)) or below
         if name in units and stated:
             what = f"{path}: the column {heading!r} is in {stated.strip('[]')!r}"
-            # A converter's figures are for its input, which need not be the electric side.
-            is_electric = "input" in table and re.search(r"(?i)wh?[ _]?el?(?![a-z])", stated)
-            if (scale := factor(stated, units[name])) is None or is_electric:
+            # A converter's figures are for its input, which need not be the electric side. Heating's are for its heat.
+            is_heat = re.search("heat|boiler", name)
+            is_wrong_side = ("input" in table or is_heat) and re.search(r"(?i)wh?[ _]?el?(?![a-z])", stated)
+            scale = factor(re.sub(_CARRIER, "", stated) if is_heat else stated, units[name])
+            if scale is None or is_wrong_side:
                 raise InputError(f"{what}, which cannot be converted to {units[name].split('|')[0]}. Give it in that.")
             values = table[name].replace("", np.nan).astype(float)
             # A workbook shows 0.02 as 2 %, and in text only a loss may well be below 1 %.
@@ -122,36 +135,55 @@ def read_quantities(path: Path, units: Mapping[str, str], **arguments: Any) -> p
     return table
 
 
+def refuse_title(title: str, path: Path, own: str) -> None:
+    """Which columns a unit above the header is meant for would be a guess."""
+    for unit in {*_IN_TITLE.findall(title)} - {*re.findall(r"\w+", own)}:
+        raise InputError(
+            f"{path} states {unit!r} outside its headings. Move that unit into those of its columns, as in "
+            f"'name [{unit}]', or take it out."
+        )
+
+
 def series_in(
-    unit: str, path: Path, is_name: Callable[[str], bool], *, is_scaled: bool, is_even: bool
+    unit: str, path: Path, names: Collection[str], is_name: Callable[[str], bool], scale: float | None, is_even: bool
 ) -> Callable[[pd.DataFrame, dict[str, str]], pd.DataFrame]:
     """What brings series to this unit, and takes their own out of their names. Energy in each step becomes power.
 
     Args:
+        names: Those that the model looks for, which stay as they are.
         is_name: Whether a heading is just a name, as is GW for Guinea-Bissau.
-        is_scaled: Whether the user has given `scale`, which stands in place of the conversion.
+        scale: The user's own conversion, if there is one. It must be near the one that the headings call for.
         is_even: Whether the stamps tell how long each step is.
     """
 
-    def converted(series: pd.Series, below: str) -> pd.Series:
-        name, own = (series.name, "") if is_name(series.name) else split_unit(series.name)
-        stated = split_unit(below)[1] or own
-        what = f"{path}: the column {series.name!r} is in {stated!r}"
-        stated, series = re.sub(r"[ _]?(th|H2)\b", "", stated), series.rename(name)  # A file has one carrier.
-        if is_scaled or not stated:
-            return series
+    def factors_of(series: pd.Series, stated: str) -> Any:
+        what, stated = f"{path}: the column {series.name!r} is in {stated!r}", re.sub(_CARRIER, "", stated)
         if "%" in stated and 0 < series.max() <= 1:
-            raise InputError(f"{what}, but has no value above 1.", "scale=1 for shares, or scale=0.01 for percent")
-        if scale := factor(stated, unit):
-            return series * scale
-        if (scale := factor(stated, f"{unit} h")) and unit != "1" and len(series) > 1 and is_even:
-            return series * scale / (step_lengths(series.index.values) / HOUR)
-        wanted = "a share from 0 to 1" if unit == "1" else unit
-        raise InputError(f"{what}, which cannot be converted to {wanted}.", "scale= with the factor that does")
+            if scale is None:
+                raise InputError(f"{what}, but has no value above 1.", "scale=1 for shares, or scale=0.01 for percent")
+            return scale
+        if found := factor(stated or unit, unit):
+            return found
+        if (found := factor(stated, f"{unit} h")) and len(series) > 1 and is_even and stated != "h":
+            return found / (step_lengths(series.index.values) / HOUR)
+        if scale is None:
+            wanted = "a share from 0 to 1" if unit == "1" else unit
+            raise InputError(f"{what}, which cannot be converted to {wanted}.", "scale= with the factor that does")
+        return scale
 
     def convert(frame: pd.DataFrame, below: dict[str, str]) -> pd.DataFrame:
-        if not any(below[name] or not is_name(name) for name in frame):
-            return frame
-        return pd.concat([converted(series, below[name]) for name, series in frame.items()], axis=1)
+        split = {name: (name, "") if is_name(name) else split_unit(name) for name in frame}
+        stated = {name: split_unit(below[name])[1] or own for name, (_, own) in split.items()}
+        factors = {name: factors_of(frame[name], each) for name, each in stated.items() if each}
+        if scale is None:
+            frame = frame.assign(**{name: frame[name] * each for name, each in factors.items()})
+        elif needed := [(name, each) for name in factors if (each := np.mean(factors[name])) != 1]:
+            for name, each in needed + [(name, 1) for name in factors.keys() - dict(needed)]:
+                if not 0.5 < scale / each < 2:
+                    raise InputError(
+                        f"{path}: the column {name!r} is in {stated[name]!r}, which calls for scale={each:g} and not "
+                        f"{scale:g}. A scale takes the place of the conversion: include it, or leave the scale out."
+                    )
+        return frame.rename(columns={name: bare for name, (bare, _) in split.items() if name not in names})
 
     return convert
