@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, BinaryIO, Self
 
@@ -32,8 +32,9 @@ _BYTES_A_VALUE = 60  # as a number, and as text
 
 _SAMPLE = 30  # lines, spread over the file
 _LARGE = 15_000_000  # bytes, from which a file is measured before it is loaded
-_COPIES = 3  # of a file in memory at once: as text, and as cells before and after trimming
+_COPIES = 3  # of a file in memory at once: as text, and as cells in parts and joined
 _BYTES_A_CELL = 16  # for its place in those copies
+_BLOCK = re.compile(r"(?s)(.{0,500000}[^\n]*)\n")  # of whole lines, to keep the copies small
 _NO_TABLE = {
     rb"\x1f\x8b|7z\xbc\xaf": "an archive. Unpack it first",
     rb"%PDF-": "a PDF. Download the data as CSV or xlsx",
@@ -102,7 +103,7 @@ def open_sheet(path: FilePath, options: Options, sees_errors: bool = False) -> S
     with reading(path):
         start = _checked_start(path)
         if start.startswith(b"PAR1\x15"):
-            return _sheet(path, _parquet_rows(path), ".")
+            return _sheet(path, [_parquet_rows(path)], ".")
         if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             sheet = _sheet(path, *_workbook_rows(path, options, sees_errors))
         else:
@@ -129,7 +130,8 @@ def _checked_start(path: FilePath) -> bytes:
             block += (rest := file.readline(LIMITS["bytes in a line"] + 1))
             check_limit("bytes in a line", len(rest) * (b"\r" not in rest), path)
             check_limit("rows", rows := rows + (block.count(b"\n") or block.count(b"\r")), path)
-            check_limit("values", values := values + max(map(block.count, b",;\t|")) * (size > LIMITS["values"]), path)
+            if size > LIMITS["values"]:
+                check_limit("values", values := values + max(map(block.count, b",;\t|")), path)
     return start
 
 
@@ -166,12 +168,10 @@ def _of_text(text: str, path: FilePath, options: Options) -> Sheet:
     # csv reads the lines up to the last quote that is needed. Arrow splits the others far sooner.
     end = text.find("\n", text.rfind('"')) + 1 if _needs_quotes(text, delimiter) else 0
     quoted, lines = _quoted_rows(text[:end], delimiter, path)
-    plain = pc.split_pattern(pa.array([text[end:].replace('"', "")], TEXT), "\n").values
-    lines = np.r_[lines[:-1], lines[-1] + np.arange(len(plain))]
-    rows = pa.concat_arrays([quoted, pc.split_pattern(plain, delimiter).cast(_ROWS)])
-    del text, plain
+    blocks = (pa.array([block[1].replace('"', "")], TEXT) for block in _BLOCK.finditer(text, end))
+    plain = (pc.split_pattern(pc.split_pattern(block, "\n").values, delimiter) for block in blocks)
     decimal = options.decimal or "." * (delimiter == "," and not end)
-    return replace(_sheet(path, rows, decimal, lines), delimiter=delimiter)
+    return replace(_sheet(path, chain([quoted], plain), decimal, lines), delimiter=delimiter)
 
 
 def _delimiter(sample: list[str]) -> str:
@@ -216,17 +216,20 @@ def _quoted_rows(text: str, delimiter: str, path: FilePath) -> tuple[pa.Array, n
     raise InputError(f"{path}, line {ends[-1] + 1}: a quote is opened and never closed. Close it, or remove it.")
 
 
-def _sheet(path: FilePath, rows: pa.Array, decimal: str | None, lines: np.ndarray | None = None) -> Sheet:
-    """From an array with a list of cells for each row."""
-    starts, widths = rows.offsets.to_numpy()[:-1] + np.int64(1), rows.value_lengths().to_numpy()
-    for what, count in (("rows", len(rows) - 1), ("columns", widths.max(initial=0)), ("values", widths.sum())):
+def _sheet(path: FilePath, parts: Iterable[pa.Array], decimal: str | None, lines: Any = (1,)) -> Sheet:
+    """From arrays with a list of cells for each row. After those in `lines`, each row takes one line."""
+    cells, lengths = zip(
+        *((pc.utf8_trim_whitespace(each.flatten()), each.value_lengths()) for each in parts), strict=True
+    )
+    text, widths = pa.concat_arrays([pa.array([""], TEXT), *cells]), np.concatenate(lengths)
+    for what, count in (("rows", len(widths) - 1), ("columns", widths.max(initial=0)), ("values", len(text))):
         check_limit(what, count, path)
-    text = pa.concat_arrays([pa.array([""], TEXT), pc.utf8_trim_whitespace(rows.values)])
+    starts = widths.cumsum() - widths + 1
     ends = np.frombuffer(text.buffers()[1], np.int64)  # of each cell, in bytes
     filled = np.flatnonzero(ends[starts + widths] > ends[starts])
     if not len(filled):
         raise InputError(f"{path} is empty.")
-    lines = np.arange(1, len(rows) + 1) if lines is None else lines
+    lines = np.r_[lines[:-1], lines[-1] + np.arange(len(widths))].astype(int)
     return Sheet(path, text, starts, widths, lines, decimal).take(filled)
 
 
@@ -264,10 +267,10 @@ def _parquet_rows(path: FilePath) -> pa.Array:
             columns += [pa.array([str(name)], TEXT), *cells.cast(TEXT).fill_null("").chunks]
         cells = pa.concat_arrays(columns)
         by_row = np.arange(len(cells)).reshape(frame.shape[1], -1).T.ravel()
-        return pa.FixedSizeListArray.from_arrays(cells.take(by_row), frame.shape[1]).cast(_ROWS)
+        return pa.FixedSizeListArray.from_arrays(cells.take(by_row), frame.shape[1])
 
 
-def _workbook_rows(path: FilePath, options: Options, sees_errors: bool) -> tuple[pa.Array, str]:
+def _workbook_rows(path: FilePath, options: Options, sees_errors: bool) -> tuple[list[pa.Array], str]:
     """A list of cells for each row, and the decimal mark in which their numbers are written."""
     with _damage(path, "xlsx file or other workbook, or one that is too large"), Path(path).open("rb") as file:
         members = _members(path)
@@ -288,7 +291,7 @@ def _workbook_rows(path: FilePath, options: Options, sees_errors: bool) -> tuple
     # Numbers that are stored as text set the mark, and true numbers follow it.
     cells = pa.array([cell for _, cell in typed], TEXT)
     mark = options.decimal or decimal_mark([cells], lambda at: f"{path}, line {typed[at][0]}")
-    return pa.array([[_text(cell, mark) for cell in (row + [""] * width)[:width]] for row in rows], _ROWS), mark
+    return [pa.array([[_text(cell, mark) for cell in (row + [""] * width)[:width]] for row in rows], _ROWS)], mark
 
 
 def _members(path: FilePath) -> list[str]:
