@@ -149,6 +149,8 @@ def survives(read, path, content, seed, tries):
     """How many damaged copies were refused. Any exception but an InputError fails the test."""
     random, refused = np.random.default_rng(seed), tries
     for _ in range(tries):
+        # HDF5 keeps a file that it failed to open, and may crash if that very file is then written over.
+        path.unlink(missing_ok=True)
         path.write_bytes(damaged(content, random))
         with warnings.catch_warnings(), suppress(esagg.InputError):
             warnings.simplefilter("ignore", UserWarning)

@@ -267,7 +267,9 @@ def test_a_folders_clock_does_not_overrule_a_file_that_names_its_own(folder):
 def test_a_system_that_esagg_wrote_opens_as_it_was_whatever_its_names(tmp_path):
     demand = pd.DataFrame({"GW": [9999.0, 1], "north [kW]": [1.0, 2], "idle (MW)": [1.0, 2]}, stamps(2))
     plants = table(plant("w 5 MW", "GW", technology="wind"), plant("x", "north [kW]", technology="wind"))
-    plants = plants.assign(marginal_cost=1.0, variable_cost=2.0, unit="kW", **{"Capacity Credit": 0.5})
+    plants = plants.assign(
+        marginal_cost=1.0, variable_cost=2.0, unit="kW", years="2020;2025;2030;2035;2040", **{"Capacity Credit": 0.5}
+    )
     availability = pd.DataFrame({"w 5 MW": [1.0, 0.5]}, stamps(2))
     system = esagg.System(
         demand=demand, generators=plants, availability=availability, co2_price=9, provenance={"co2_price": "a guess"}
@@ -291,6 +293,11 @@ def test_what_is_added_to_such_a_folder_is_checked_as_if_made_by_hand(tmp_path):
     pd.concat([written, written[1:].assign(name="w3")]).to_csv(path, index=False)
     with pytest.raises(esagg.InputError, match="no column for 'w2', 'w3'"):
         esagg.read_system(tmp_path)
+
+
+def test_semicolons_within_an_attribute_are_no_delimiter(folder):
+    rows = "".join(f"\ng{at},a,gas,1,2020;2025;2030;2035" for at in range(20))
+    assert set(folder(f"capital_cost,years{rows}").generators["years"]) == {"2020;2025;2030;2035"}
 
 
 def test_a_lookalike_is_refused_in_python_too():

@@ -32,7 +32,6 @@ _COMMENT = re.compile(r"#(?!#{4}|[A-Z/0]+[!?]?$)|//")
 _NOTES = {True: rf"(?!#?\d)({NOTE.pattern})", False: rf"(?!#?\d)({NOTE.pattern}|\W*[^\W\d]{{3}}\D*(\d{{4}})?\D*$)"}
 _BROKEN_TIME = r"(?i)\d+[-/.]\d+[-/.]\d+\W\d.*|.?\d([^a-z]*[a-z]{1,2}(?![a-z]))*[^a-z]*"
 _NEARLY_A_DATE = r"(?!(19|20)\d\d\W?\d\d\W?\d\d$)\W?(\d\w?\W?){5}"
-_MOST_HEADER_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -176,7 +175,7 @@ def _header(above: list[list[str]], anchor: int, width: int) -> tuple[list[str],
         return bool(above) and len(above[-1]) == len(row) > anchor and not is_title(above[-1])
 
     rows = [at for at, cells in enumerate(above) if not is_title(cells)]
-    if not rows or rows[-1] < len(above) - _MOST_HEADER_ROWS:
+    if not rows:
         # A lone name of time is the header of fewer columns.
         return [cells[0] for cells in above[-1:] if names_time(re.split(r"[,;\t| ]", cells[0])[0])], []
     # Comments and lone names between the header and the data join the title.

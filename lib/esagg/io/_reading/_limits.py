@@ -34,7 +34,7 @@ def reading(path: object, n_bytes: float = 0) -> Iterator[None]:
         with within_memory(f"Reading {path}", "Split it, or use a larger machine.", n_bytes):
             yield
     except OSError as error:
-        raise InputError(f"{error.filename or path} cannot be read: {error.strerror}. Check the path.") from error
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
 
 
 def read_bytes(path: FilePath) -> bytes:

@@ -109,9 +109,9 @@ def read_file(path: FilePath, options: Options) -> SeriesFile:
 
         runs, zones = {}, set()
         for key, members in _groups(rows, keys).items():
-            own, has_values = replace(times, stamps=times.stamps.take(members)), ~np.isnan(values[members]).all(axis=1)
-            utc, zone = utc_times(own, has_values, rows.take(members), options)
-            runs[key] = _frame(utc, values[members], rows.take(members), list(units))
+            own, part = replace(times, stamps=times.stamps.take(members)), rows.take(members)
+            utc, zone = utc_times(own, ~np.isnan(values[members]).all(axis=1), part, options)
+            runs[key] = _frame(utc, values[members], part, list(units))
             zones |= {zone} if zone else set()
         if options.timezone and times.zones == ["UTC"] and zones - {"UTC"}:
             warn(f"{path} says that it is in UTC, but was read in {options.timezone} as asked.", stacklevel=2)

@@ -93,9 +93,9 @@ class Sheet:
                 )
 
 
-def spread(count: int) -> list[int]:
+def spread(count: int) -> np.ndarray:
     """A sample of so many rows."""
-    return np.linspace(0, count - 1, min(count, _SAMPLE)).astype(int).tolist()
+    return np.linspace(0, count - 1, min(count, _SAMPLE), dtype=int)
 
 
 def open_sheet(path: FilePath, options: Options, sees_errors: bool = False) -> Sheet:
@@ -156,8 +156,8 @@ def _of_text(text: str, path: FilePath, options: Options) -> Sheet:
     text = table_of_epw(table_of_report(text, path, options.sheet), path) + "\n"
     if declared := re.match(r'(?i)"?sep=([,;\t|])"?[,;\t]*(?=\n)', text):
         text = text[declared.end() :]
-    # Lines are sampled by position, since splitting them all would take as long as reading them.
-    starts = {text.rfind("\n", 0, at) + 1 for at in spread(len(text))}
+    # The first lines, and others by position, since splitting them all would take as long as reading them.
+    starts = {text.rfind("\n", 0, at) + 1 for at in (*range(0, 300, 8), *spread(len(text)))}
     sample = [line for at in sorted(starts) if (line := text[at : at + 5000].partition("\n")[0].strip(" "))]
     delimiter = options.delimiter or (declared[1] if declared else _delimiter(sample))
     if delimiter == " ":
@@ -175,14 +175,15 @@ def _of_text(text: str, path: FilePath, options: Options) -> Sheet:
 
 
 def _delimiter(sample: list[str]) -> str:
-    """The one that sets most numbers and dates apart.
+    """The one that sets most numbers and dates apart. Splitting a line counts too, and more if all split alike.
 
     csv.Sniffer gives up at a title, and takes a semicolon inside a name for the delimiter.
     """
 
     def score(mark: str) -> float:
         rows = (re.split(f"[{mark}] *", line)[:12] for line in bare)
-        return sum(np.mean(list(map(worth, row))) + 0.3 for row in rows if row[1:])
+        for_splitting = 1.2 if len({line.count(mark) for line in bare}) == 1 else 0.3
+        return sum(np.mean(list(map(worth, row))) + for_splitting for row in rows if row[1:])
 
     def worth(cell: str) -> int:
         return -1 if re.search("[;\t]", cell) else is_number(cell.strip()) or is_stamp(cell.strip())
@@ -273,8 +274,7 @@ def _parquet_rows(path: FilePath) -> pa.Array:
 def _workbook_rows(path: FilePath, options: Options, sees_errors: bool) -> tuple[list[pa.Array], str]:
     """A list of cells for each row, and the decimal mark in which their numbers are written."""
     with _damage(path, "xlsx file or other workbook, or one that is too large"), Path(path).open("rb") as file:
-        members = _members(path)
-        if sees_errors and "xl/workbook.bin" in members:
+        if "xl/workbook.bin" in (members := _members(path)) and sees_errors:
             raise InputError(f"{path} is an xlsb file, in which an error would pass for a blank. Save it as xlsx.")
         if "xl/workbook.xml" in members:
             rows = _of_xlsx(file, path, options.sheet)
