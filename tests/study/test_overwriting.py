@@ -479,6 +479,33 @@ def test_a_sweep_resumes_only_on_the_same_data_and_library():
     assert (command("sweep mine.ipynb -p files [prices.csv]"), n_runs()) == (0, expected)
 
 
+@pytest.mark.parametrize(
+    ("cell", "is_input"),
+    [
+        ("pd.to_numeric(pd.read_csv('raw/prices.csv').mine)", True),
+        ("%matplotlib inline\nfolder = pathlib.Path('raw')", True),
+        ("pd.read_csv(f'raw/{name}.csv')", True),
+        ("import helpers", True),
+        ("from kit.prices import *", True),
+        ("%run helpers.py", True),
+        ("table.to_csv('raw/prices.csv'); open('raw/prices.csv', 'a')", False),
+        ("from math import *; text = '.'", False),
+    ],
+)
+def test_a_sweep_is_redone_when_a_file_that_a_cell_leads_to_has_changed(cell, is_input):
+    put("raw/prices.csv")
+    put("helpers.py", b"import kit")
+    put("kit/prices.py", b"PATH = 'raw/prices.csv'")
+    notebook = nbformat.read("mine.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell(cell))
+    nbformat.write(notebook, "mine.ipynb")
+    assert (command("sweep mine.ipynb -p n 1"), n_runs()) == (0, 1)
+    put("kit/__pycache__/prices.pyc")
+    assert (command("sweep mine.ipynb -p n 1"), n_runs()) == (0, 1)
+    put("raw/prices.csv", b"other")
+    assert (command("sweep mine.ipynb -p n 1"), n_runs()) == (0, 1 + is_input)
+
+
 @pytest.mark.parametrize(("what", "said"), [("code", "esagg's code"), ("a file in a list", "prices.csv")])
 def test_a_worker_with_other_code_or_data_gives_no_result(what, said, monkeypatch):
     put("prices.csv")

@@ -38,6 +38,12 @@ class Notebook:
         return next((text[2:].partition("\n")[0] for text in headings if text.startswith("# ")), self.name)
 
     @property
+    def code(self) -> list[str]:
+        """The code cells, but for that of the parameters."""
+        cells = (cell for cell in self.content.cells if cell.cell_type == "code")
+        return [cell.source for cell in cells if "parameters" not in cell.metadata.get("tags", ())]
+
+    @property
     def defaults(self) -> dict[str, Any]:
         """What the cell tagged `parameters` assigns."""
         cells = [cell.source for cell in self.content.cells if "parameters" in cell.metadata.get("tags", ())]

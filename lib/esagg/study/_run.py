@@ -30,7 +30,7 @@ from esagg._common import (
 )
 from esagg.errors import InputError
 from esagg.io import FORMAT, check_format, read_bytes, stored_translation
-from esagg.study._origin import digest, library, origin, paths_in
+from esagg.study._origin import digest, library, origin, paths_in, syntax_of
 from esagg.study._outputs import FIGURES_VARIABLE, NOTES, OFFERED, SkippedNotebook
 from esagg.study._page import linked_pages, write_notebook_page, write_page
 from esagg.study._parameters import VARYING, check_assumptions
@@ -160,15 +160,12 @@ def foreseen_files(notebook: "Notebook") -> list[str]:
     """What a run of it writes, as far as its text says."""
     own = [f"notebooks/{notebook.path.name}", f"notebooks/{notebook.name}.html"]
     names = ["run.json", "index.html", *own, *linked_pages(notebook.content)]
-    for cell in notebook.content.cells:
-        with suppress(SyntaxError):  # A magic command is no Python.
-            for call in ast.walk(ast.parse(cell.source if cell.cell_type == "code" else "")):
-                if isinstance(call, ast.Call):
-                    given = [*call.args[:2], *(each.value for each in call.keywords if each.arg == "name")]
-                    if given and isinstance(name := given[-1], ast.Constant):
-                        patterns = _SAVED.get(ast.unparse(call.func).rpartition(".")[2], ())
-                        kind = os.environ.get(FIGURES_VARIABLE) or "png"
-                        names += [each.format(name.value, kind=kind) for each in patterns]
+    for call in (node for source in notebook.code for node in syntax_of(source) if isinstance(node, ast.Call)):
+        given = [*call.args[:2], *(each.value for each in call.keywords if each.arg == "name")]
+        if given and isinstance(name := given[-1], ast.Constant):
+            patterns = _SAVED.get(ast.unparse(call.func).rpartition(".")[2], ())
+            kind = os.environ.get(FIGURES_VARIABLE) or "png"
+            names += [each.format(name.value, kind=kind) for each in patterns]
     return names
 
 

@@ -33,7 +33,7 @@ from esagg.errors import InputError
 from esagg.io import write_table
 from esagg.study._job import Files, Outcome, packed, run_job, unpack
 from esagg.study._notebook import PROFILES, Notebook, find_notebooks
-from esagg.study._origin import data_digest, digest, is_model, library, paths_in
+from esagg.study._origin import data_digest, digest, files_named_in, is_model, library, paths_in
 from esagg.study._page import write_page
 from esagg.study._parameters import VARYING, check_assumptions
 from esagg.study._run import cells_digest, earlier_notebooks, foreseen_files, keep_failure
@@ -154,7 +154,8 @@ def _planned(
             raise InputError(f"The sweep needs a list with at least one value for {name}, not {tried!r}.")
     if (n_runs := math.prod(map(len, grid.values()))) > _MOST_RUNS:
         raise InputError(f"These are {n_runs:,} runs, and a sweep's limit is {_MOST_RUNS:,}. Give fewer values.")
-    cells, packages, runs, digests = cells_digest(notebook), library(), {}, dict[str, str]()
+    cells = cells_digest(notebook), files_named_in(notebook.code, folder)
+    packages, runs, digests = library(), {}, dict[str, str]()
     inputs: dict[str, Files] = {}
     for setting in product(*grid.values()):
         given: dict[str, Any] = {}
