@@ -9,6 +9,7 @@ dependencies:
   - distributed>=2025.1
   - geopandas>=1.1.4
   - ipykernel>=6.29
+  - ipython>=8
   - jinja2>=3.1
   - joblib>=1.4
   - jupyterlab>=4.2

@@ -306,7 +306,6 @@ def released():
 def test_released_folders_open_and_only_results_need_the_flag_once(capsys):
     assert command("deploy old/plan old/system --out real") == 0
     assert pd.read_csv("real/capacities.csv")["capacity"].tolist() == pytest.approx([7 / 3])
-    put("old/small/network.nc")  # The release wrote a network's translation beside it.
     assert command("solve old/small --out old/system") == 0
     for words in ("solve town --out old/plan", "reduce town --days 2 --out old/small"):
         assert command(words) == 2
@@ -316,6 +315,14 @@ def test_released_folders_open_and_only_results_need_the_flag_once(capsys):
     assert command("deploy old/plan town --out real") == 0
     esagg.write_system(one_town(), "old/system")
     assert esagg.read_system("old/system") == one_town()
+
+
+@pytest.mark.usefixtures("released")
+def test_a_released_reduction_of_a_network_stands_for_the_network_and_its_translation_still_opens():
+    translation = esagg.read_system("old/small")
+    esagg.to_pypsa(one_town([1.0, 3.0, 2.0])).export_to_netcdf("old/small/network.nc")
+    assert len(esagg.load_system("old/small").snapshots) == 3
+    assert esagg.read_system("old/small") == translation
 
 
 @pytest.mark.usefixtures("released")
